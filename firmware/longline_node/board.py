@@ -1,0 +1,57 @@
+"""What the firmware asks of a board. For type checkers only: it is never flashed or imported.
+
+Whatever takes time is a coroutine. A real board just blocks in it; the simulator suspends, and so
+runs a thousand nodes in one interpreter.
+"""
+
+from typing import Any, Protocol
+
+Config = dict[str, Any]  # what `longline flash` provisions
+
+
+class Radio(Protocol):
+    def ticks_ms(self) -> int:
+        """Wraps at 2**30, and may restart after deep sleep."""
+
+    async def radio_on(self) -> None: ...
+
+    def radio_off(self) -> None: ...
+
+    async def send(self, frame: bytes) -> None:
+        """Broadcast, and return when the frame has left. A failure is a lost frame."""
+
+    async def listen(self, timeout_ms: int) -> tuple[bytes, int] | None:
+        """The next frame and the ticks at which it ended. None may come before the timeout."""
+
+    def stored(self) -> bytes:
+        """A few bytes of flash; empty at first."""
+
+    def store(self, data: bytes) -> None:
+        """Replace them, atomically."""
+
+
+class NodeBoard(Radio, Protocol):
+    wake_ms: int  # from the end of a deep sleep until the node's code runs
+
+    def retained(self) -> bytes:
+        """Up to 2,000 bytes that outlive deep sleep, but not a power cut; maybe garbage."""
+
+    def retain(self, data: bytes) -> None: ...
+
+    def battery_mv(self) -> int:
+        """0 if it cannot be measured. Called with the radio off."""
+
+    async def sense(self) -> float | None:
+        """A reading; None if the sensor gave nothing, and an infinity if it is off its scale."""
+
+    async def nap(self, duration_ms: int) -> None:
+        """Light sleep, with the radio off. The ticks advance by the sleep clock."""
+
+
+class BridgeBoard(Radio, Protocol):
+    """Its `listen` returns soon after the host has written something."""
+
+    def read_serial(self) -> bytes:
+        """What the host has written, without waiting."""
+
+    def write_serial(self, data: bytes) -> None: ...

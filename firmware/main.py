@@ -1,0 +1,1 @@
+"""Boots a Longline board."""

@@ -1,0 +1,5 @@
+"""`python -m longline`."""
+
+from longline.cli.main import main
+
+raise SystemExit(main())

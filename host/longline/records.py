@@ -1,0 +1,84 @@
+"""What the sink concludes, in the form that storage, reports and integrations take."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+NodeState = Literal["awake", "asleep", "late", "dead", "unseen"]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The line in one slot, in site order. NaN where nothing is known."""
+
+    values: Floats
+    sigma: Floats  # one standard deviation
+    measured: NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Event:
+    kind: str
+    message: str
+    node: str | None = None
+    position_m: float | None = None
+    alarm: bool = False  # a condition that stands until an event of its kind and node clears it
+    cleared: bool = False
+
+
+@dataclass(frozen=True)
+class BatteryReport:
+    node: str
+    voltage_v: float
+    residual_mah: float
+    days_left: float | None
+
+
+@dataclass(frozen=True)
+class NodeStatus:
+    node: str
+    state: NodeState
+    heard_slot: int | None
+    battery: BatteryReport | None
+    link_quality: float | None  # the share of frames to it that arrive
+    settings_version: int | None  # the newest that it is known to hold
+
+
+@dataclass(frozen=True)
+class SettingsStatus:
+    """The newest settings, which are in force from `from_slot`."""
+
+    version: int
+    from_slot: int
+    slot_s: int
+    min_active: int
+    sums: int | None
+
+
+@dataclass(frozen=True)
+class SlotRecord:
+    slot: int
+    slot_s: int
+    planned: tuple[str, ...]
+    heard: tuple[str, ...]  # on what the sinks decoded, even if the sensor gave nothing
+    contributed: tuple[str, ...]  # their reading is in the sums
+    estimate: Estimate
+    batteries: tuple[BatteryReport, ...]  # reported in this slot
+    events: tuple[Event, ...]
+    nodes: tuple[NodeStatus, ...]  # after this slot, in site order
+    settings: SettingsStatus
+
+    @property
+    def missing(self) -> int:
+        return len(set(self.planned) - set(self.heard))
+
+    @property
+    def complete(self) -> bool:
+        return bool(self.planned) and self.missing == 0
+
+    @property
+    def delivered(self) -> bool:
+        return bool(self.heard) and self.missing <= 1

@@ -1,0 +1,1 @@
+"""What nodes and sinks share. Runs on MicroPython and CPython, and does no I/O."""
