@@ -1,0 +1,1 @@
+"""Simulated water mains: a built-in pipeline, and paths through EPANET models."""

@@ -1,0 +1,87 @@
+"""Alarms on the recovered line. Each is raised once and stands until it is cleared."""
+
+import numpy as np
+
+from longline.records import Estimate, Event
+from longline.recovery.snapshot import pack, unpack
+from longline.site.model import Site
+
+_CLEAR_READINGS = 3  # in a row, back inside a threshold
+_SURE_SIGMAS = 3  # an estimate counts only if it is this far from a threshold
+
+
+class AlarmMonitor:
+    """Kinds: `low` and `high` (past a threshold), `sudden` (a local change), `stuck`."""
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        count = len(site.nodes)
+        self._per_node = {
+            "low": np.zeros(count),  # good readings still needed to clear; 0: no alarm
+            "high": np.zeros(count),
+            "stuck": np.zeros(count),
+            "last": np.full(count, np.nan),
+            "repeats": np.zeros(count),
+        }
+
+    def step(self, estimate: Estimate) -> list[Event]:
+        """The alarms that this slot raises or clears. Call once a slot."""
+        alarms = self._site.alarms
+        return [
+            *self._threshold("low", alarms.low, estimate),
+            *self._threshold("high", alarms.high, estimate),
+            *self._stuck(estimate),
+        ]
+
+    def state(self) -> bytes:
+        return pack("alarm monitor", {"ids": self._site.ids, **self._per_node})
+
+    def restore(self, data: bytes) -> None:
+        """Carry on from `state()`. Nodes are matched by id, so their alarms outlive an edit."""
+        arrays = unpack("alarm monitor", data)
+        if arrays is None:
+            return
+        _, now, then = np.intersect1d(self._site.ids, arrays["ids"], return_indices=True)
+        for name, values in self._per_node.items():
+            values[now] = arrays[name][then]
+
+    def _threshold(self, kind: str, limit: float | None, estimate: Estimate) -> list[Event]:
+        needed = self._per_node[kind]
+        stood = needed > 0
+        if limit is None:
+            needed[:] = 0
+            return [self._event(kind, i, "has no limit now", True) for i in np.flatnonzero(stood)]
+        excess = estimate.values - limit if kind == "high" else limit - estimate.values
+        doubt = np.where(estimate.measured, 0, _SURE_SIGMAS * estimate.sigma)
+        # Only readings clear an alarm, unless the sums never give any.
+        witness = estimate.measured if estimate.measured.any() else True
+        needed[stood & witness & (excess <= -doubt)] -= 1
+        needed[excess > doubt] = _CLEAR_READINGS
+        events = []
+        for i in np.flatnonzero(stood != (needed > 0)):
+            verb = "reads" if estimate.measured[i] else "is estimated at"
+            side = "back within" if stood[i] else "above" if kind == "high" else "below"
+            text = f"{verb} {self._amount(estimate.values[i])}, {side} the limit of"
+            events.append(self._event(kind, i, f"{text} {self._amount(limit)}", bool(stood[i])))
+        return events
+
+    def _stuck(self, estimate: Estimate) -> list[Event]:
+        last, repeats, stuck = (self._per_node[name] for name in ("last", "repeats", "stuck"))
+        measured, limit = estimate.measured, self._site.alarms.stuck_readings
+        same = np.abs(estimate.values - last) < 1e-3 * self._site.resolution
+        repeats[measured] = np.where(same, repeats + 1, 1)[measured]
+        last[measured] = estimate.values[measured]
+        now = (repeats >= limit) & (limit > 0)
+        events = []
+        for i in np.flatnonzero(now != (stuck > 0)):
+            text = f"has read {self._amount(last[i])} {repeats[i]:.0f} times in a row"
+            events.append(self._event("stuck", i, text if now[i] else "moves again", not now[i]))
+        stuck[:] = now
+        return events
+
+    def _amount(self, value: float) -> str:
+        return f"{value:.6g} {self._site.unit}".strip()
+
+    def _event(self, kind: str, index: int, text: str, cleared: bool) -> Event:
+        node = self._site.nodes[index]
+        return Event(kind, f"{node.id} {text}", node.id, node.position_m, True, cleared)
