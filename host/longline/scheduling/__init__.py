@@ -1,0 +1,8 @@
+"""Which nodes wake in which slot. Importing this does not import SciPy."""
+
+from longline.scheduling.checks import check_site
+from longline.scheduling.line import Line
+from longline.scheduling.live import LIVE_SCHEDULERS, LiveScheduler, live_scheduler
+from longline.scheduling.longevity import lifetime
+
+__all__ = ["LIVE_SCHEDULERS", "Line", "LiveScheduler", "check_site", "lifetime", "live_scheduler"]
