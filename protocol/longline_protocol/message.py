@@ -1,0 +1,121 @@
+"""The message that travels along a chain: the sums for the sink, and the plan for the nodes."""
+
+from . import cdg
+from .chain import Chain, read_addresses, read_chain, spell_addresses
+from .nibbles import Reader, Writer
+from .plan import Plan, read_plan
+
+# A node's mark. Only from MEASURED on is its reading in the sums; the excess over MEASURED counts
+# the frames that were lost on their way to it.
+ABSENT, NO_READING, TOO_HIGH, TOO_LOW, MEASURED = range(5)
+
+# A report's fault.
+NO_FAULT, CRASHED, WATCHDOG, BATTERY_SPENT = range(4)
+
+MAX_GUESTS = 32
+
+_ROOTED, _WANTS_ROTATION, _TURNS, _USHERS, _HAS_ROTATION, _HAS_GUESTS = 1, 2, 4, 8, 16, 32
+_REPORT_DIGITS = (3, 4, 7, 1, 1, 2, 3)
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    # address, mV, mC drawn since power-on, power-ons mod 16, fault, frames dropped since the last
+    # report, and a neighbour that did not answer (the node's own address if none)
+    Report = tuple[int, ...]
+
+
+class Message:
+    def __init__(self, chain: Chain, plan: Plan, rows: int) -> None:
+        count = len(chain.members)
+        self.chain = chain
+        self.plan = plan
+        self.marks = [ABSENT] * count
+        self.sums = [0] * (min(rows, count) if rows else count)
+        self.reports: list[Report] = []
+        self.guests: list[int] = []  # nodes that ask for a duty
+        self.rooted = False  # the chain's first node reached the sink that it sets out from
+        self.turn_ms = 0  # when the last node sends it back; 0 for never
+        self.usher = 0  # the node that listens for searchers after this slot
+        self.usher_s = 0
+        self.rotation = b""  # spelt sets, under the plan's rotation version
+        self.wants_rotation = False
+
+    def add(self, rank: int, slot: int, mark: int, reading: int) -> None:
+        """Put a node on the message, once."""
+        if self.marks[rank] == ABSENT:
+            self.marks[rank] = mark
+            if mark >= MEASURED:
+                cdg.accumulate(self.sums, reading, rank, len(self.marks), slot)
+
+    def pack(self) -> bytes:
+        out = Writer()
+        out.number(
+            _ROOTED * self.rooted
+            + _WANTS_ROTATION * self.wants_rotation
+            + _TURNS * (self.turn_ms != 0)
+            + _USHERS * (self.usher != 0)
+            + _HAS_ROTATION * (self.rotation != b"")
+            + _HAS_GUESTS * (self.guests != []),
+            2,
+        )
+        out.counted(self.chain.spell())
+        out.digits(b"".join([b"%x" % mark for mark in self.marks]))
+        out.number(len(self.sums), 3)
+        out.signed(self.sums, cdg.sum_digits(len(self.marks), len(self.sums)))
+        self.plan.write(out)
+        out.number(len(self.reports), 2)
+        for report in self.reports:
+            for value, digits in zip(report, _REPORT_DIGITS):
+                out.number(value, digits)
+        if self.turn_ms:
+            out.signed([self.turn_ms], 8)
+        if self.usher:
+            out.number(self.usher, 3)
+            out.number(self.usher_s, 3)
+        if self.rotation:
+            out.counted(self.rotation)
+        if self.guests:
+            out.counted(spell_addresses(sorted(self.guests)))
+        return out.pack()
+
+
+def read_message(data: bytes) -> Message:
+    """Raises ValueError, and nothing else, for what is not a message."""
+    source = Reader(data)
+    flags = source.number(2)
+    chain = read_chain(source.counted())
+    marks = [digit - (48 if digit < 58 else 87) for digit in source.digits(len(chain.members))]
+    rows = source.number(3)
+    if not min(1, len(marks)) <= rows <= len(marks):
+        raise ValueError("the sums do not fit the chain")
+    sums = source.signed(rows, cdg.sum_digits(len(marks), rows))
+    message = Message(chain, read_plan(source), rows)
+    message.marks, message.sums = marks, sums
+    for _ in range(source.number(2)):
+        message.reports.append(tuple([source.number(digits) for digits in _REPORT_DIGITS]))
+    message.rooted = flags & _ROOTED != 0
+    message.wants_rotation = flags & _WANTS_ROTATION != 0
+    if flags & _TURNS:
+        message.turn_ms = source.signed(1, 8)[0]
+    if flags & _USHERS:
+        message.usher, message.usher_s = source.number(3), source.number(3)
+    if flags & _HAS_ROTATION:
+        message.rotation = source.counted()
+    if flags & _HAS_GUESTS:
+        message.guests = read_addresses(source.counted())[:MAX_GUESTS]
+    return message
+
+
+def pack_offer(echo: bytes, turn_ms: int, plan: Plan) -> bytes:
+    """The answer to a call: its nonce, when the chain passes here, and the length of a slot."""
+    out = Writer()
+    out.number(turn_ms, 7)
+    plan.without_sets().write(out)
+    return echo + out.pack()
+
+
+def read_offer(data: bytes, echo: bytes) -> "tuple[int, Plan]":
+    if not data.startswith(echo):
+        raise ValueError("the answer to another call")
+    source = Reader(data[len(echo) :])
+    return source.number(7), read_plan(source)

@@ -1,0 +1,35 @@
+"""How long things take on a radio, and so how long it is worth waiting for them."""
+
+from .airtime import airtime_us
+from .frame import MAX_SIZE, OVERHEAD
+
+PROBE_S = 60  # between a searcher's calls: 35 mC each is 0.6 mA
+SLOW_PROBE_S = 240  # after a week of them
+SLOW_AFTER_S = 7 * 86400
+RATE_NAP_S = 30  # between the two calls from which a newcomer learns its clock's rate
+MAX_TARGETS = 3  # the next node, then two skips
+
+
+class Pace:
+    def __init__(self, lora: "tuple[int, int] | None", handling_ms: int) -> None:
+        self.lora = lora
+        self.handling_ms = handling_ms
+        self.data_ms = self.air_ms(MAX_SIZE)
+        # The peer handles our frame and its answer, which then has to fly.
+        self.answer_ms = 2 * handling_ms + self.air_ms(OVERHEAD) + 1
+        self.exchange_ms = handling_ms + self.data_ms + self.answer_ms
+        if lora is None:
+            # Sending costs little more than listening, so a sender repeats until the receiver
+            # wakes. 40 tries leave one hop in 10,000 inside a burst of losses of mean length 5.
+            self.tries, self.jitter_ms, self.late_ms = 44, 4, 250
+        else:
+            # Airtime is rationed, so the receiver wakes early, and retries dodge whole frames.
+            self.tries, self.jitter_ms, self.late_ms = 6, 2 * self.data_ms, 0
+        self.try_ms = self.exchange_ms + self.jitter_ms // 2
+        # Longer than a sender's, so that a deaf node is skipped before it starts its own chain.
+        self.patience_ms = (self.tries + 2) * self.try_ms + 300
+        # Before the return pass: room for the chain to skip a node, and to give up on a sink.
+        self.slack_ms = 3 * self.patience_ms
+
+    def air_ms(self, size: int) -> int:
+        return (airtime_us(size, self.lora) + 999) // 1000

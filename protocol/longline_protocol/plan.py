@@ -1,0 +1,70 @@
+"""What the sink has decided for the coming slots. Nodes keep the newest plan that they heard."""
+
+from .chain import join_sets, split_sets
+from .nibbles import Reader, Writer
+
+
+class Timing:
+    def __init__(self, slot_s: int, hop_ms: int = 0, rows: int = 0) -> None:
+        self.slot_s = slot_s
+        self.hop_ms = hop_ms  # between the turns of neighbours in a chain
+        self.rows = rows  # the most sums in a message; 0 for no limit
+
+    def write(self, out: Writer) -> None:
+        out.number(self.slot_s, 4)
+        out.number(self.hop_ms, 4)
+        out.number(self.rows, 3)
+
+
+def _read_timing(source: Reader) -> Timing:
+    timing = Timing(source.number(4), source.number(4), source.number(3))
+    if not timing.slot_s:
+        raise ValueError("a slot of no length")
+    return timing
+
+
+class Plan:
+    def __init__(self, slot: int, timing: Timing) -> None:
+        self.slot = slot  # in which it was issued
+        self.timing = timing
+        self.change: Timing | None = None  # the timing from `change_slot` on
+        self.change_slot = 0
+        self.rotation_version = 0
+        self.sets: list[bytes] = []  # spelt, for slot + 1 and on
+
+    def timing_at(self, slot: int) -> Timing:
+        return self.change if self.change and slot >= self.change_slot else self.timing
+
+    def span_ms(self, start: int, end: int) -> int:
+        """From the beginning of one slot to that of another; negative if that is earlier."""
+        span_s = (end - start) * self.timing.slot_s
+        if self.change:
+            changed = max(end, self.change_slot) - max(start, self.change_slot)
+            span_s += changed * (self.change.slot_s - self.timing.slot_s)
+        return 1000 * span_s
+
+    def without_sets(self) -> "Plan":
+        plan = Plan(self.slot, self.timing)
+        plan.change, plan.change_slot = self.change, self.change_slot
+        return plan
+
+    def write(self, out: Writer) -> None:
+        out.number(self.slot, 8)
+        out.number(self.rotation_version, 2)
+        self.timing.write(out)
+        out.number(1 if self.change else 0, 1)
+        if self.change:
+            out.number(self.change_slot, 8)
+            self.change.write(out)
+        out.counted(join_sets(self.sets))
+
+
+def read_plan(source: Reader) -> Plan:
+    slot, rotation_version = source.number(8), source.number(2)
+    plan = Plan(slot, _read_timing(source))
+    plan.rotation_version = rotation_version
+    if source.number(1):
+        plan.change_slot = source.number(8)
+        plan.change = _read_timing(source)
+    plan.sets = split_sets(source.counted())
+    return plan
