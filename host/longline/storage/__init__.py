@@ -1,0 +1,22 @@
+"""The sink's SQLite database: one writer, any number of readers."""
+
+from longline.storage.database import StorageError, is_database
+from longline.storage.outbox import Outbox
+from longline.storage.reader import Reader
+from longline.storage.rows import Overview, Reading, StoredBattery, StoredEvent, StoredSlot
+from longline.storage.store import BATTERY_REPLACED, Store, add_request
+
+__all__ = [
+    "BATTERY_REPLACED",
+    "Outbox",
+    "Overview",
+    "Reader",
+    "Reading",
+    "StorageError",
+    "Store",
+    "StoredBattery",
+    "StoredEvent",
+    "StoredSlot",
+    "add_request",
+    "is_database",
+]

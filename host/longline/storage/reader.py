@@ -1,0 +1,189 @@
+"""Reading, while the sink runs or after it."""
+
+import math
+from collections.abc import Callable, Iterator
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from longline.records import BatteryReport, Event, NodeStatus
+from longline.site.model import Site
+from longline.storage import codec
+from longline.storage.database import NO_SLOT, Database, StorageError
+from longline.storage.rows import Overview, StoredBattery, StoredEvent, StoredSlot
+
+END = 2**63 - 1
+# Streams take a page a transaction, so a slow consumer never holds up the sink's checkpoints.
+_PAGE_SLOTS = 128
+
+_SLOTS = "SELECT * FROM slots JOIN lines USING (slot)"
+_EVENTS = "SELECT id, slot, time, kind, message, node, position_m, alarm, cleared FROM events"
+_BATTERIES = (
+    "SELECT slot, time, node, voltage_v, residual_mah, days_left"
+    " FROM batteries JOIN slots USING (slot)"
+)
+
+
+class Reader(Database):
+    """Read-only. Streams run in slot order with flat memory; `first` and `last` are inclusive."""
+
+    def __init__(self, path: Path | str) -> None:
+        super().__init__(path, "ro")
+        self._sites: dict[int, Site] = {}
+
+    def site(self, slot: int | None = None) -> Site:
+        """The site as it was in a slot (for one not stored, the next that is), or the newest."""
+        query = "SELECT site FROM slots WHERE slot >= ? ORDER BY slot LIMIT 1"
+        rows = self._rows(query, slot) or self._rows("SELECT max(id) FROM sites")
+        if rows[0][0] is None:
+            raise StorageError(f"{self.path}: the sink has stored nothing yet; try again")
+        return self._site(rows[0][0])
+
+    def span(self) -> tuple[int, int] | None:
+        """The first and the last stored slot."""
+        query = "SELECT (SELECT min(slot) FROM slots), (SELECT max(slot) FROM slots)"
+        first, last = self._rows(query)[0]
+        return None if first is None else (first, last)
+
+    def overview(self) -> Overview:
+        with self._transaction():
+            _, slots, delivered, complete, status = self._rows("SELECT * FROM latest")[0]
+            last = self.slot(span[1]) if (span := self.span()) else None
+            site = last.site if last else self.site()
+            simulated = bool(self._rows("SELECT max(simulated) FROM sites")[0][0])
+            alarms = tuple(self.alarms())
+        unseen = tuple(NodeStatus(node, "unseen", None, None, None, None) for node in site.ids)
+        nodes, settings = codec.unpack_status(status) if status else (unseen, None)
+        return Overview(site, simulated, slots, delivered, complete, last, nodes, settings, alarms)
+
+    def slot(self, first: int, last: int | None = None) -> StoredSlot | None:
+        """That slot or, given `last`, the earliest stored one from `first` to `last`."""
+        query = f"{_SLOTS} WHERE slot BETWEEN ? AND ? ORDER BY slot LIMIT 1"
+        rows = self._rows(query, first, first if last is None else last)
+        return self._slot(*rows[0]) if rows else None
+
+    def slots(
+        self,
+        first: int = 0,
+        last: int = END,
+        *,
+        since: datetime | None = None,
+        until: datetime | None = None,
+    ) -> Iterator[StoredSlot]:
+        """Those stamped from `since` to just before `until`, however the clock has jumped."""
+        start = codec.pack_time(since) if since else -math.inf
+        stop = codec.pack_time(until) if until else math.inf
+        timely = "time >= ? AND time < ?"
+        query = f"{_SLOTS} WHERE slot BETWEEN ? AND ? AND {timely} ORDER BY slot"
+        return self._stream("slots", query, self._slot, first, last, start, stop)
+
+    def plans(self, first: int = 0, last: int = END) -> Iterator[tuple[int, bytes]]:
+        """(slot, data) as sent out."""
+        query = "SELECT slot, data FROM plans WHERE slot BETWEEN ? AND ? ORDER BY slot"
+        return self._stream("plans", query, lambda *row: row, first, last)
+
+    def messages(self, first: int = 0, last: int = END) -> Iterator[tuple[int, int, bytes]]:
+        """(slot, side, data), within a slot in the order heard."""
+        query = "SELECT slot, side, data FROM messages WHERE slot BETWEEN ? AND ? ORDER BY slot, id"
+        return self._stream("messages", query, lambda *row: row, first, last)
+
+    def batteries(
+        self, first: int = 0, last: int = END, *, node: str | None = None
+    ) -> Iterator[StoredBattery]:
+        query = (
+            f"{_BATTERIES} WHERE slot BETWEEN ?1 AND ?2 AND (?3 IS NULL OR node = ?3)"
+            " ORDER BY slot, node"
+        )
+        return self._stream("slots", query, _battery, first, last, node)
+
+    def battery_trend(self, node: str, points: int) -> list[StoredBattery]:
+        """About `points` of a node's reports, spread over all that is stored, and its newest."""
+        first, last = self.span() or (0, 0)
+        step = -(-(last - first + 1) // points)
+        query = f"{_BATTERIES} WHERE slot BETWEEN ? AND ? AND node = ? ORDER BY slot DESC LIMIT 1"
+        with self._transaction():
+            rows = [
+                self._rows(query, at, at + step - 1, node) for at in range(first, last + 1, step)
+            ]
+        return [_battery(*found[0]) for found in rows if found]
+
+    def events(self, first: int = NO_SLOT, last: int = END) -> Iterator[StoredEvent]:
+        """Those of each slot, then those that came between it and the next."""
+        query = f"{_EVENTS} WHERE slot BETWEEN ? AND ? ORDER BY slot, id"
+        return self._stream("events", query, _event, first, last)
+
+    def events_after(self, event_id: int, limit: int) -> list[StoredEvent]:
+        query = f"{_EVENTS} WHERE id > ? ORDER BY id LIMIT ?"
+        return [_event(*row) for row in self._rows(query, event_id, limit)]
+
+    def events_before(self, event_id: int, limit: int) -> list[StoredEvent]:
+        """Newest first."""
+        query = f"{_EVENTS} WHERE id < ? ORDER BY id DESC LIMIT ?"
+        return [_event(*row) for row in self._rows(query, event_id, limit)]
+
+    def alarms(self) -> list[StoredEvent]:
+        """Those that stand, newest first."""
+        query = f"{_EVENTS} WHERE id IN (SELECT event FROM alarms) ORDER BY id DESC"
+        return [_event(*row) for row in self._rows(query)]
+
+    def _rows(self, query: str, *values: object) -> list[Any]:
+        with self._transaction() as db:
+            return db.execute(query, values).fetchall()
+
+    def _stream(
+        self,
+        table: str,
+        query: str,
+        build: Callable[..., Any],
+        first: int,
+        last: int,
+        *more: object,
+    ) -> Iterator[Any]:
+        """Run a query over windows of slots, up to the last that the table held at the start."""
+        first, last = (
+            int(first),
+            min(int(last), self._rows(f"SELECT max(slot) FROM {table}")[0][0] or 0),
+        )
+        following = f"SELECT min(slot) FROM {table} WHERE slot >= ?"
+        while (start := self._rows(following, first)[0][0]) is not None and start <= last:
+            first = min(start + _PAGE_SLOTS, last + 1)
+            for row in self._rows(query, start, first - 1, *more):
+                yield build(*row)
+
+    def _site(self, version: int) -> Site:
+        if version not in self._sites:
+            text = self._rows("SELECT json FROM sites WHERE id = ?", version)[0][0]
+            self._sites[version] = codec.unpack_site(text)
+        return self._sites[version]
+
+    def _slot(self, slot: int, time: float, version: int, slot_s: int, *rest: Any) -> StoredSlot:
+        delivered, complete, *sets, cells = rest
+        site = self._site(version)
+        planned, heard, contributed = (codec.unpack_ids(ids, site) for ids in sets)
+        estimate, states = codec.unpack_cells(cells)
+        return StoredSlot(
+            slot=slot,
+            time=codec.unpack_time(time),
+            site=site,
+            slot_s=slot_s,
+            delivered=bool(delivered),
+            complete=bool(complete),
+            planned=planned,
+            heard=heard,
+            contributed=contributed,
+            estimate=estimate,
+            states=states,
+        )
+
+
+def _event(row: int, slot: int, time: float, *fields: Any) -> StoredEvent:
+    kind, message, node, position_m, alarm, cleared = fields
+    event = Event(kind, message, node, position_m, bool(alarm), bool(cleared))
+    return StoredEvent(row, None if slot == NO_SLOT else slot, codec.unpack_time(time), event)
+
+
+def _battery(slot: int, time: float, node: str, *figures: float | None) -> StoredBattery:
+    # SQLite stores NaN as NULL.
+    voltage_v, residual_mah = (math.nan if x is None else x for x in figures[:2])
+    report = BatteryReport(node, voltage_v, residual_mah, figures[2])
+    return StoredBattery(slot, codec.unpack_time(time), report)

@@ -1,0 +1,178 @@
+"""The writer. Each call is one transaction, on the disk by the time it returns."""
+
+import sqlite3
+from collections.abc import Mapping
+from contextlib import suppress
+from datetime import UTC, datetime
+from pathlib import Path
+
+from longline.errors import LonglineError
+from longline.records import Event, SlotRecord
+from longline.site.model import Site
+from longline.storage import codec
+from longline.storage.database import NO_SLOT, Database
+from longline.storage.reader import Reader
+
+BATTERY_REPLACED = "battery_replaced"
+_LOG_LIMIT_BYTES = 16 << 20  # what the write-ahead log shrinks to after a slow reader
+
+
+class Store(Database):
+    """Every method may raise StorageError, and may then be called again.
+
+    `durable=False` does not wait for the disk, and is for simulations: it implies `simulated`,
+    which makes the page and `status` say so.
+    """
+
+    def __init__(
+        self, path: Path | str, site: Site, *, durable: bool = True, simulated: bool = False
+    ) -> None:
+        super().__init__(path, "rwc")
+        self._index = {node: i for i, node in enumerate(site.ids)}
+        self._taken_request = 0
+        try:
+            with self._explained():
+                self._db.execute(f"PRAGMA synchronous = {'FULL' if durable else 'OFF'}")
+                self._db.execute("PRAGMA fullfsync = ON")  # a plain fsync does not flush on macOS
+                self._db.execute("PRAGMA journal_mode = WAL")
+                self._db.execute(f"PRAGMA journal_size_limit = {_LOG_LIMIT_BYTES}")
+            with self._transaction(write=True):
+                self._site = self._keep_site(site, simulated or not durable)
+                self._clear_alarms_of_removed_nodes()
+        except BaseException:
+            super().close()
+            raise
+
+    def add_message(self, slot: int, side: int, data: bytes) -> None:
+        """Keep a raw message as a bridge heard it. A repeat is ignored."""
+        with self._transaction(write=True) as db:
+            db.execute(
+                "INSERT INTO messages (slot, side, data) SELECT :slot, :side, :data WHERE NOT"
+                " EXISTS (SELECT 1 FROM messages WHERE (slot, side, data) = (:slot, :side, :data))",
+                {"slot": int(slot), "side": int(side), "data": bytes(data)},
+            )
+
+    def add_plan(self, slot: int, data: bytes) -> None:
+        """Keep the raw message sent out for a slot, in place of any earlier one."""
+        with self._transaction(write=True) as db:
+            db.execute("REPLACE INTO plans VALUES (?, ?)", (int(slot), bytes(data)))
+
+    def add_slot(self, record: SlotRecord, time_utc: datetime, state: Mapping[str, bytes]) -> None:
+        """Keep a finished slot, together with the state to resume from after it."""
+        slot, time = int(record.slot), codec.pack_time(time_utc)
+        sets = (record.planned, record.heard, record.contributed)
+        line = [codec.pack_ids(ids, self._index) for ids in sets]
+        line.append(codec.pack_cells(record, len(self._index)))
+        batteries = [
+            (slot, b.node, _real(b.voltage_v), _real(b.residual_mah), _real(b.days_left))
+            for b in record.batteries
+        ]
+        with self._transaction(write=True) as db:
+            if slot <= (newest := self._newest_slot()):
+                raise LonglineError(
+                    f"{self.path} already reaches slot {newest}, so slot {slot} is from "
+                    "another run; use a new database"
+                )
+            db.execute(
+                "INSERT INTO slots VALUES (?, ?, ?, ?, ?, ?)",
+                (slot, time, self._site, int(record.slot_s), record.delivered, record.complete),
+            )
+            db.execute("INSERT INTO lines VALUES (?, ?, ?, ?, ?)", (slot, *line))
+            db.executemany("REPLACE INTO batteries VALUES (?, ?, ?, ?, ?)", batteries)
+            for event in record.events:
+                self._insert_event(event, time, slot)
+            db.execute(
+                "UPDATE latest SET slots = slots + 1, delivered_slots = delivered_slots + ?,"
+                " complete_slots = complete_slots + ?, json = ?",
+                (record.delivered, record.complete, codec.pack_status(record)),
+            )
+            # An update rewrites only the pages that differ, which spares an SD card.
+            db.executemany(
+                "INSERT INTO state VALUES (?, ?)"
+                " ON CONFLICT (name) DO UPDATE SET data = excluded.data",
+                state.items(),
+            )
+            db.execute("DELETE FROM requests WHERE id <= ?", (self._taken_request,))
+
+    def add_event(self, event: Event, time_utc: datetime) -> None:
+        """Keep something that happened between slots."""
+        with self._transaction(write=True):
+            time = codec.pack_time(time_utc)
+            self._insert_event(event, time, self._newest_slot())
+
+    def state(self) -> dict[str, bytes]:
+        with self._transaction() as db:
+            return dict(db.execute("SELECT name, data FROM state"))
+
+    def messages(self, slot: int) -> list[tuple[int, bytes]]:
+        """(side, data) in the order heard."""
+        with self._transaction() as db:
+            query = "SELECT side, data FROM messages WHERE slot = ? ORDER BY id"
+            return db.execute(query, (int(slot),)).fetchall()
+
+    def take_requests(self) -> list[tuple[str, str]]:
+        """New (kind, node id) from the command line.
+
+        They leave the file with the next slot, whose state holds their effect; after a crash
+        before then they are given again.
+        """
+        with self._transaction() as db:
+            query = "SELECT id, kind, node FROM requests WHERE id > ? ORDER BY id"
+            rows = db.execute(query, (self._taken_request,)).fetchall()
+        if rows:
+            self._taken_request = rows[-1][0]
+        return [(kind, node) for _, kind, node in rows if node in self._index]
+
+    def close(self) -> None:
+        # Leave one plain file that can be copied or read anywhere, unless a reader is in it.
+        with self._lock, suppress(sqlite3.Error):
+            self._db.execute("PRAGMA busy_timeout = 0")
+            self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+            self._db.execute("PRAGMA journal_mode = DELETE")
+        super().close()
+
+    def _newest_slot(self) -> int:
+        query = "SELECT ifnull(max(slot), ?) FROM slots"
+        return int(self._db.execute(query, (NO_SLOT,)).fetchone()[0])
+
+    def _keep_site(self, site: Site, simulated: bool) -> int:
+        version = (simulated, codec.pack_site(site))
+        query = "SELECT id, simulated, json FROM sites ORDER BY id DESC LIMIT 1"
+        newest = self._db.execute(query).fetchone()
+        if newest and newest[1:] == version:
+            return int(newest[0])
+        return self._db.execute("INSERT INTO sites VALUES (NULL, ?, ?)", version).lastrowid or 0
+
+    def _clear_alarms_of_removed_nodes(self) -> None:
+        now = codec.pack_time(datetime.now(UTC))
+        for kind, node in self._db.execute("SELECT kind, node FROM alarms").fetchall():
+            if node is not None and node not in self._index:
+                event = Event(kind, f"{node} is no longer part of the site", node, cleared=True)
+                self._insert_event(event, now, self._newest_slot())
+
+    def _insert_event(self, event: Event, time: float, slot: int) -> None:
+        what = (event.kind, event.message, event.node, _real(event.position_m))
+        row = self._db.execute(
+            "INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)",
+            (slot, time, *what, bool(event.alarm), bool(event.cleared)),
+        ).lastrowid
+        key = (event.kind, event.node)
+        if event.alarm or event.cleared:
+            self._db.execute("DELETE FROM alarms WHERE kind = ? AND node IS ?", key)
+        if event.alarm and not event.cleared:
+            self._db.execute("INSERT INTO alarms VALUES (?, ?, ?)", (row, *key))
+
+
+def add_request(path: Path | str, kind: str, node: str) -> None:
+    """Leave word for the sink, which need not be running."""
+    with Reader(path) as reader:
+        ids = reader.site().ids
+    if node not in ids:
+        raise LonglineError(f"{path} has no node {node!r}; `longline status` lists the ids")
+    with Database(path, "rw") as database, database._transaction(write=True) as db:
+        db.execute("INSERT INTO requests VALUES (NULL, ?, ?)", (kind, node))
+
+
+def _real(value: float | None) -> float | None:
+    """SQLite would take a NumPy scalar for a blob."""
+    return None if value is None else float(value)
