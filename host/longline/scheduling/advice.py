@@ -1,0 +1,148 @@
+"""What ends a line's life, and where more nodes would lengthen it."""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from longline.records import Floats
+from longline.scheduling.closed_form import capacities, running_total, window_bound, window_sums
+from longline.scheduling.line import SLACK_M, Ints, Line
+from longline.scheduling.longevity import lifetime
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Neighbouring nodes whose batteries end the line's life."""
+
+    nodes: range
+    from_m: float
+    to_m: float
+
+
+@dataclass(frozen=True)
+class Addition:
+    positions_m: tuple[float, ...]
+    budget: int  # of each new node
+    lifetime_slots: int
+    gain_slots: int
+
+
+def short_windows(line: Line, budgets: Ints, slots: int) -> list[Stretch]:
+    """The stretches that cannot serve one slot more than `slots`."""
+    totals = running_total(capacities(budgets, slots + 1))
+    short = window_sums(line, totals) <= slots
+    starts, stops = (ends[short].tolist() for ends in line.windows)
+    return stretches(line, list(zip(starts, stops, strict=True)))
+
+
+def stretches(line: Line, slices: list[tuple[int, int]]) -> list[Stretch]:
+    """Ascending slices of nodes, merged where they touch. An empty one is a gap between two."""
+    merged: list[list[int]] = []
+    for start, stop in slices:
+        if merged and start <= merged[-1][1]:
+            merged[-1][1] = max(stop, merged[-1][1])
+        else:
+            merged.append([start, stop])
+    return [
+        Stretch(range(start, stop), *sorted(line.stations_m[[start + 1, stop]].tolist()))
+        for start, stop in merged
+    ]
+
+
+def best_addition(
+    line: Line, budgets: Ints, min_active: int, count: int, budget: int, now_slots: int
+) -> Addition:
+    """Where `count` nodes of that budget add most. Exact where distance alone decides reach."""
+    # With unequal ranges, plan as if all were equal, for several ranges, and try each plan.
+    ranges_m = np.unique(np.minimum(np.quantile(line.ranges_m, [0, 0.25, 0.5, 1]), line.range_m))
+    plans = []
+    for range_m in ranges_m:
+        plain = Line(line.stations_m, np.full_like(line.ranges_m, range_m), range_m)
+        plans.append(_place(plain, budgets, min_active, count, budget))
+    if line.banned:
+        middles_m = [line.stations_m[[i + 1, j + 1]].mean() for i, j in sorted(line.banned)]
+        plans.append(np.resize(middles_m, count))
+    lives = [lifetime(*_with_nodes(line, budgets, plan, budget), min_active) for plan in plans]
+    slots = max(*lives, now_slots)
+    positions_m = tuple(sorted(plans[int(np.argmax(lives))].tolist()))
+    return Addition(positions_m, budget, slots, slots - now_slots)
+
+
+def _with_nodes(line: Line, budgets: Ints, positions_m: Floats, budget: int) -> tuple[Line, Ints]:
+    positions_m = np.sort(positions_m)
+    places = line.positions_m.searchsorted(positions_m)
+
+    def moved(node: int) -> int:
+        return node + int(places.searchsorted(node, side="right"))
+
+    wider = Line(
+        np.insert(line.stations_m, places + 1, positions_m),
+        np.insert(line.ranges_m, places + 1, line.range_m),
+        line.range_m,
+        frozenset((moved(i), moved(j)) for i, j in line.banned),
+    )
+    return wider, np.insert(budgets, places, budget)
+
+
+def _place(line: Line, budgets: Ints, min_active: int, count: int, budget: int) -> Floats:
+    """The best places on a line of equal ranges, by bisection on the lifetime that they give."""
+
+    def needed(slots: int) -> list[float] | None:
+        capacity, each = capacities(budgets, slots), min(budget, slots)
+        if capacity.sum() + count * each < min_active * slots:
+            return None
+        return _latest(line.stations_m, line.range_m, capacity, each, slots, count)
+
+    low, high = 0, (int(budgets.sum()) + count * budget) // min_active + 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if needed(middle) is None else (middle, high)
+
+    # The latest places are at the very edge of the range. Prefer the middle of what would do.
+    latest = np.array(needed(low))
+    mirrored = -line.stations_m[::-1], line.range_m, capacities(budgets, low)[::-1]
+    earliest = -np.array(_latest(*mirrored, min(budget, low), low, count) or [])[::-1]
+    middles = (latest + earliest) / 2 if earliest.size == latest.size else latest
+    for places in (np.clip(middles.round(), *line.stations_m[[0, -1]]), middles, latest):
+        if window_bound(*_with_nodes(line, budgets, places, budget), 1) >= low:
+            break
+    while places.size < count:  # the rest only add to the total: put them in the widest gaps
+        stations_m = np.sort(np.append(line.stations_m, places))
+        widest = int(np.diff(stations_m).argmax())
+        places = np.append(places, stations_m[widest : widest + 2].mean())
+    return places
+
+
+def _latest(
+    stations_m: Floats, range_m: float, capacity: Ints, each: int, slots: int, most: int
+) -> list[float] | None:
+    """The fewest new nodes, each as far right as can be, that fill every window; None if too many.
+
+    A window is whatever lies within range to the right of a station, old or new.
+    """
+    positions_m, totals = stations_m[1:-1], running_total(capacity)
+
+    def held(from_m: Floats) -> Ints:
+        ends = positions_m.searchsorted([from_m, from_m + (range_m + SLACK_M)], side="right")
+        sums: Ints = totals[ends[1]] - totals[ends[0]]
+        return sums
+
+    # New nodes only add to a window, so the old windows that are full need no second look.
+    old = deque(stations_m[held(stations_m) < slots].tolist())
+    placed: list[float] = []
+    passed = 0  # the new nodes behind the window in hand
+    while old or passed < len(placed):
+        is_old = old and (passed == len(placed) or old[0] < placed[passed])
+        from_m = old.popleft() if is_old else placed[passed]
+        while passed < len(placed) and placed[passed] <= from_m:
+            passed += 1
+        if from_m + (range_m + SLACK_M) >= stations_m[-1]:
+            break
+        short = slots - int(held(np.array([from_m]))[0]) - each * (len(placed) - passed)
+        if short > 0:
+            more = -(-short // each)
+            if len(placed) + more > most:
+                return None
+            placed += [from_m + range_m] * more
+    return placed
