@@ -16,6 +16,7 @@ END = 2**63 - 1
 # Streams take a page a transaction, so a slow consumer never holds up the sink's checkpoints.
 _PAGE_SLOTS = 128
 
+_WINDOW = "slot BETWEEN ? AND ? AND time >= ? AND time < ?"
 _SLOTS = "SELECT * FROM slots JOIN lines USING (slot)"
 _EVENTS = "SELECT id, slot, time, kind, message, node, position_m, alarm, cleared FROM events"
 _BATTERIES = (
@@ -25,7 +26,11 @@ _BATTERIES = (
 
 
 class Reader(Database):
-    """Read-only. Streams run in slot order with flat memory; `first` and `last` are inclusive."""
+    """Read-only. Streams run in slot order, with flat memory.
+
+    They hold the slots from `first` to `last`, both included, that are stamped from `since` to
+    just before `until`, however the clock has jumped.
+    """
 
     def __init__(self, path: Path | str) -> None:
         super().__init__(path, "ro")
@@ -38,6 +43,10 @@ class Reader(Database):
         if rows[0][0] is None:
             raise StorageError(f"{self.path}: the sink has stored nothing yet; try again")
         return self._site(rows[0][0])
+
+    def sites(self) -> list[Site]:
+        """Every version of the site, oldest first."""
+        return [self._site(row[0]) for row in self._rows("SELECT id FROM sites ORDER BY id")]
 
     def span(self) -> tuple[int, int] | None:
         """The first and the last stored slot."""
@@ -70,12 +79,13 @@ class Reader(Database):
         since: datetime | None = None,
         until: datetime | None = None,
     ) -> Iterator[StoredSlot]:
-        """Those stamped from `since` to just before `until`, however the clock has jumped."""
-        start = codec.pack_time(since) if since else -math.inf
-        stop = codec.pack_time(until) if until else math.inf
-        timely = "time >= ? AND time < ?"
-        query = f"{_SLOTS} WHERE slot BETWEEN ? AND ? AND {timely} ORDER BY slot"
-        return self._stream("slots", query, self._slot, first, last, start, stop)
+        query = f"{_SLOTS} WHERE {_WINDOW} ORDER BY slot"
+        return self._stream("slots", query, self._slot, first, last, *_seconds(since, until))
+
+    def count(self, since: datetime | None = None, until: datetime | None = None) -> int:
+        """How many slots are stamped in that time."""
+        query = f"SELECT count(*) FROM slots WHERE {_WINDOW}"
+        return int(self._rows(query, 0, END, *_seconds(since, until))[0][0])
 
     def plans(self, first: int = 0, last: int = END) -> Iterator[tuple[int, bytes]]:
         """(slot, data) as sent out."""
@@ -88,13 +98,15 @@ class Reader(Database):
         return self._stream("messages", query, lambda *row: row, first, last)
 
     def batteries(
-        self, first: int = 0, last: int = END, *, node: str | None = None
+        self,
+        first: int = 0,
+        last: int = END,
+        *,
+        since: datetime | None = None,
+        until: datetime | None = None,
     ) -> Iterator[StoredBattery]:
-        query = (
-            f"{_BATTERIES} WHERE slot BETWEEN ?1 AND ?2 AND (?3 IS NULL OR node = ?3)"
-            " ORDER BY slot, node"
-        )
-        return self._stream("slots", query, _battery, first, last, node)
+        query = f"{_BATTERIES} WHERE {_WINDOW} ORDER BY slot, node"
+        return self._stream("slots", query, _battery, first, last, *_seconds(since, until))
 
     def battery_trend(self, node: str, points: int) -> list[StoredBattery]:
         """About `points` of a node's reports, spread over all that is stored, and its newest."""
@@ -107,10 +119,17 @@ class Reader(Database):
             ]
         return [_battery(*found[0]) for found in rows if found]
 
-    def events(self, first: int = NO_SLOT, last: int = END) -> Iterator[StoredEvent]:
+    def events(
+        self,
+        first: int = NO_SLOT,
+        last: int = END,
+        *,
+        since: datetime | None = None,
+        until: datetime | None = None,
+    ) -> Iterator[StoredEvent]:
         """Those of each slot, then those that came between it and the next."""
-        query = f"{_EVENTS} WHERE slot BETWEEN ? AND ? ORDER BY slot, id"
-        return self._stream("events", query, _event, first, last)
+        query = f"{_EVENTS} WHERE {_WINDOW} ORDER BY slot, id"
+        return self._stream("events", query, _event, first, last, *_seconds(since, until))
 
     def events_after(self, event_id: int, limit: int) -> list[StoredEvent]:
         query = f"{_EVENTS} WHERE id > ? ORDER BY id LIMIT ?"
@@ -125,6 +144,14 @@ class Reader(Database):
         """Those that stand, newest first."""
         query = f"{_EVENTS} WHERE id IN (SELECT event FROM alarms) ORDER BY id DESC"
         return [_event(*row) for row in self._rows(query)]
+
+    def raised(self, first: int, last: int, limit: int) -> list[StoredEvent]:
+        """Alarms that were raised in these slots, standing or not, newest first."""
+        query = (
+            f"{_EVENTS} WHERE slot BETWEEN ? AND ? AND alarm AND NOT cleared"
+            " ORDER BY slot DESC, id DESC LIMIT ?"
+        )
+        return [_event(*row) for row in self._rows(query, first, last, limit)]
 
     def _rows(self, query: str, *values: object) -> list[Any]:
         with self._transaction() as db:
@@ -174,6 +201,13 @@ class Reader(Database):
             estimate=estimate,
             states=states,
         )
+
+
+def _seconds(since: datetime | None, until: datetime | None) -> tuple[float, float]:
+    return (
+        codec.pack_time(since) if since else -math.inf,
+        codec.pack_time(until) if until else math.inf,
+    )
 
 
 def _event(row: int, slot: int, time: float, *fields: Any) -> StoredEvent:

@@ -1,0 +1,23 @@
+"""`longline status`: how the line stands, from the sink's database."""
+
+import argparse
+import json
+from pathlib import Path
+
+from longline.reports import text
+from longline.reports.status import describe_status
+from longline.storage import Reader
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("db", type=Path, metavar="DB", help="the sink's database")
+    parser.add_argument("--nodes", action="store_true", help="add a table with every node")
+    parser.add_argument("--json", action="store_true", help="print all of it as JSON")
+
+
+def run(args: argparse.Namespace) -> None:
+    with Reader(args.db) as reader:
+        status = describe_status(reader.overview())
+    print(json.dumps(status, indent=2) if args.json else text.summary(status))
+    if args.nodes and not args.json:
+        print(f"\n{text.node_table(status)}")

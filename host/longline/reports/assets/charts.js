@@ -1,0 +1,130 @@
+// The charts that the live page and the simulator's report share. Position always runs across.
+"use strict";
+
+const Charts = (() => {
+  const color = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
+
+  // Plotly reads tags in any label, so users' text must pass through here.
+  const text = (value) =>
+    String(value).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+
+  const metres = { ticksuffix: " m", tickformat: ",~f", hoverformat: ",.1~f" };
+
+  function draw(id, traces, { xaxis = metres, yaxis, ...layout } = {}) {
+    const axis = {
+      gridcolor: color("rule"),
+      zeroline: false,
+      automargin: true,
+      // On a touch screen, dragging must scroll the page.
+      fixedrange: matchMedia("(pointer: coarse)").matches,
+    };
+    const shared = {
+      margin: { l: 52, r: 8, t: 30, b: 24 },
+      paper_bgcolor: "rgba(0,0,0,0)",
+      plot_bgcolor: "rgba(0,0,0,0)",
+      font: { family: "system-ui, sans-serif", size: 12, color: color("muted") },
+      legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
+      hovermode: "closest",
+      uirevision: id, // keep the zoom when new data arrives
+      xaxis: { ...axis, ...xaxis },
+      yaxis: { ...axis, ...yaxis },
+    };
+    const options = { responsive: true, displayModeBar: false, showTips: false };
+    return Plotly.react(id, traces, { ...shared, ...layout }, options);
+  }
+
+  // One closed outline for each stretch of the line that is known.
+  function band(x, value, sigma) {
+    const outline = { x: [], y: [] };
+    let stretch = [];
+    for (let i = 0; i <= x.length; i++) {
+      if (value[i] != null && sigma[i] != null) {
+        stretch.push(i);
+        continue;
+      }
+      for (const sign of [1, -1]) {
+        outline.x.push(...stretch.map((j) => x[j]));
+        outline.y.push(...stretch.map((j) => value[j] + sign * 1.96 * sigma[j]));
+        stretch.reverse();
+      }
+      outline.x.push(null);
+      outline.y.push(null);
+      stretch = [];
+    }
+    return outline;
+  }
+
+  function profile(id, { nodes, position_m: x, value, sigma, measured, truth, unit }, layout) {
+    const labels = nodes.map((node, i) => {
+      const how = measured[i] ? "measured" : `± ${(1.96 * sigma[i]).toPrecision(2)}, estimated`;
+      return text(`${node}: ${value[i]} ${unit} ${measured[i] || sigma[i] != null ? how : ""}`);
+    });
+    const hover = { text: labels, hoverinfo: "text+x" };
+    const traces = [
+      {
+        name: "95 % interval", ...band(x, value, sigma), mode: "none",
+        fill: "toself", fillcolor: color("band"), hoverinfo: "skip",
+      },
+      { name: "estimate", x, y: value, mode: "lines", line: { color: color("accent") }, ...hover },
+      {
+        name: "measured", x, y: value.map((v, i) => (measured[i] ? v : null)), mode: "markers",
+        marker: { color: color("accent"), size: 8, line: { color: color("card"), width: 1 } },
+        ...hover,
+      },
+    ];
+    if (truth) {
+      const line = { color: color("ink"), width: 1, dash: "dot" };
+      traces.push({ name: "truth", x, y: truth, mode: "lines", line });
+    }
+    return draw(id, traces, { yaxis: { title: { text: text(unit) } }, ...layout });
+  }
+
+  // Values over position and slots, the newest on top. `labels` name the rows, `style` the colours.
+  function map(id, { position_m: x, slots, z, unit, labels, alarms = [] }, style, layout) {
+    const traces = [
+      {
+        type: "heatmap", name: "values", x, y: slots, z, colorscale: "Viridis", hoverongaps: false,
+        colorbar: { thickness: 10, outlinewidth: 0, xpad: 4, title: { text: text(unit) } },
+        text: labels && labels.map((label) => x.map(() => label)),
+        hovertemplate: `%{z} at %{x}<br>${labels ? "%{text}" : "slot %{y:d}"}<extra></extra>`,
+        ...style,
+      },
+    ];
+    if (alarms.length) {
+      traces.push({
+        x: alarms.map((alarm) => alarm.position_m), y: alarms.map((alarm) => alarm.slot),
+        text: alarms.map((alarm) => text(alarm.message)), hoverinfo: "text", mode: "markers",
+        marker: { symbol: "triangle-up", size: 11, color: "#e5202f", line: { color: "#fff", width: 1 } },
+        cliponaxis: false,
+      });
+    }
+    const half = slots.length > 1 ? (slots[1] - slots[0]) / 2 : 0.5;
+    const yaxis = { showgrid: false, range: [slots[0] - half, slots.at(-1) + half] };
+    if (labels) {
+      const every = Math.ceil(slots.length / 6);
+      const ticked = (_, i) => (slots.length - 1 - i) % every === 0;
+      yaxis.tickvals = slots.filter(ticked);
+      yaxis.ticktext = labels.filter(ticked).map((label) => label.replace(", ", "<br>"));
+    } else {
+      Object.assign(yaxis, { title: { text: "slot" }, tickformat: ",d" });
+    }
+    const margin = { l: 52, r: 8, t: 12, b: 24 };
+    const xaxis = { ...metres, showgrid: false };
+    return draw(id, traces, { xaxis, yaxis, margin, showlegend: false, ...layout });
+  }
+
+  function bars(id, { nodes, position_m: x, values, unit, colors }, yaxis) {
+    const trace = {
+      type: "bar", x, y: values, hoverinfo: "text+x",
+      hovertext: nodes.map((node, i) => text(`${node}: ${values[i]} ${unit}`)),
+      marker: { color: colors ?? color("accent"), line: { width: 0 } },
+    };
+    const layout = { yaxis: { title: { text: unit }, ...yaxis }, bargap: x.length > 150 ? 0 : 0.2 };
+    return draw(id, [trace], { ...layout, margin: { l: 52, r: 8, t: 12, b: 24 } });
+  }
+
+  const onThemeChange = (redraw) =>
+    matchMedia("(prefers-color-scheme: dark)").addEventListener("change", redraw);
+
+  return { bars, color, draw, map, onThemeChange, profile, text };
+})();

@@ -1,0 +1,71 @@
+"use strict";
+
+const data = JSON.parse(document.getElementById("data").textContent);
+const slider = document.getElementById("slot");
+
+function extent(...tables) {
+  const values = tables.flat(2).filter((value) => value !== null);
+  if (!values.length) return [0, 1];
+  return [values.reduce((a, b) => Math.min(a, b)), values.reduce((a, b) => Math.max(a, b))];
+}
+
+function drawProfile() {
+  const profile = data.profiles[slider.value];
+  document.getElementById("slot-label").textContent = `slot ${profile.slot}`;
+  return Charts.profile("profile", { ...data, ...profile });
+}
+
+function drawMaps() {
+  const { maps, unit, alarms } = data;
+  const [zmin, zmax] = extent(maps.truth, maps.estimate);
+  const worst = Math.max(...extent(maps.error).map(Math.abs)) || 1;
+  const card = Charts.color("card");
+  const diverging = [[0, Charts.color("accent")], [0.5, card], [1, Charts.color("dead")]];
+  const shades = [[0, card], [1, Charts.color("awake")]];
+  return [
+    Charts.map("truth", { ...maps, z: maps.truth, unit }, { zmin, zmax }),
+    Charts.map("estimate", { ...maps, z: maps.estimate, unit, alarms }, { zmin, zmax }),
+    Charts.map("error", { ...maps, z: maps.error, unit }, { zmin: -worst, zmax: worst, colorscale: diverging }),
+    Charts.map("awake", { ...maps, z: maps.awake, unit: "share" }, { zmin: 0, zmax: 1, colorscale: shades }),
+  ];
+}
+
+function drawBatteries() {
+  const residual = data.residual_mah;
+  const lines = Object.entries({ fullest: "asleep", mean: "accent", emptiest: "late" }).map(
+    ([name, color]) => ({
+      name, x: residual.slots, y: residual[name], mode: "lines", line: { color: Charts.color(color) },
+    }),
+  );
+  const axes = { xaxis: { title: { text: "slot" } }, yaxis: { title: { text: "mAh" } } };
+  return [
+    Charts.draw("drain", lines, { ...axes, hovermode: "x" }),
+    Charts.bars("residual", { ...data, values: residual.last, unit: "mAh" }),
+  ];
+}
+
+function drawCharge() {
+  if (!data.charge_mc.length) return null;
+  const sum = (values) => values.reduce((a, b) => a + b, 0);
+  const total = sum(data.charge_mc.flatMap(([, values]) => values)) || 1;
+  const traces = data.charge_mc.map(([state, values]) => ({
+    type: "bar", x: data.position_m, y: values, marker: { line: { width: 0 } },
+    name: Charts.text(`${state} ${((100 * sum(values)) / total).toFixed(1)} %`),
+    hovertext: data.nodes.map((node, i) => Charts.text(`${node}: ${state} ${values[i]} mC`)),
+    hoverinfo: "text+x",
+  }));
+  return Charts.draw("charge", traces, {
+    barmode: "stack", bargap: data.nodes.length > 150 ? 0 : 0.2, showlegend: true,
+    colorway: ["#9aa7b6", "#0b6bcb", "#56b4e9", "#e69f00", "#cf2e3c", "#009e73", "#cc79a7"],
+    yaxis: { title: { text: "mC" } },
+  });
+}
+
+async function drawAll() {
+  await Promise.all([drawProfile(), ...drawMaps(), ...drawBatteries(), drawCharge()]);
+  document.body.dataset.drawn = "yes";
+}
+
+slider.addEventListener("input", drawProfile);
+Charts.onThemeChange(drawAll);
+drawAll();

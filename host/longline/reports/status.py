@@ -1,0 +1,94 @@
+"""The state of the line as plain data, for `status --json`, the API, the page and MQTT."""
+
+import math
+from dataclasses import asdict
+from datetime import UTC, datetime
+from typing import Any
+
+from longline.records import BatteryReport, NodeStatus
+from longline.storage import Overview, Reading, StoredEvent, StoredSlot
+
+Json = dict[str, Any]
+STALE_SLOTS = 3  # one or two slots may be lost without the sink being down
+
+
+def iso(time: datetime) -> str:
+    return time.astimezone(UTC).isoformat(timespec="seconds").replace("+00:00", "Z")
+
+
+def finite(value: float | None, digits: int) -> float | None:
+    return round(value, digits) if value is not None and math.isfinite(value) else None
+
+
+def describe_health(overview: Overview) -> Json:
+    """`waiting` for the first slot, `ok`, or `stale`. A clock set back makes the age negative."""
+    if (last := overview.last) is None:
+        return {"health": "waiting", "age_s": None}
+    age_s = (datetime.now(UTC) - last.time).total_seconds()
+    return {"health": "stale" if age_s > STALE_SLOTS * last.slot_s else "ok", "age_s": round(age_s)}
+
+
+def describe_status(overview: Overview) -> Json:
+    site, last = overview.site, overview.last
+    unknown = [Reading(node.id, node.position_m, None, None, False) for node in site.nodes]
+    readings = last.readings() if last else unknown
+    return {
+        "site": site.name,
+        "unit": site.unit,
+        "simulated": overview.simulated,
+        "sinks_m": [site.left_m, site.right_m],
+        "limits": [site.alarms.low, site.alarms.high],
+        **describe_health(overview),
+        "slots": overview.slots,
+        "delivered_slots": overview.delivered_slots,
+        "complete_slots": overview.complete_slots,
+        "last": last and describe_slot(last),
+        "settings": _describe_settings(overview),
+        "alarms": [describe_event(alarm) for alarm in overview.alarms],
+        "nodes": [_describe_node(*pair) for pair in zip(readings, overview.nodes, strict=True)],
+    }
+
+
+def describe_slot(slot: StoredSlot) -> Json:
+    return {
+        "slot": slot.slot,
+        "time": iso(slot.time),
+        "slot_s": slot.slot_s,
+        "delivered": slot.delivered,
+        "complete": slot.complete,
+        "planned": slot.planned,
+        "heard": slot.heard,
+        "contributed": slot.contributed,
+    }
+
+
+def describe_event(stored: StoredEvent) -> Json:
+    return {"id": stored.id, "slot": stored.slot, "time": iso(stored.time), **vars(stored.event)}
+
+
+def describe_battery(report: BatteryReport | None) -> Json:
+    if report is None:
+        return dict.fromkeys(("voltage_v", "residual_mah", "days_left"))
+    return {
+        "voltage_v": finite(report.voltage_v, 3),
+        "residual_mah": finite(report.residual_mah, 2),
+        "days_left": finite(report.days_left, 1),
+    }
+
+
+def _describe_settings(overview: Overview) -> Json | None:
+    if (settings := overview.settings) is None:
+        return None
+    waiting = [node.node for node in overview.nodes if node.settings_version != settings.version]
+    return asdict(settings) | {"waiting": waiting}
+
+
+def _describe_node(reading: Reading, status: NodeStatus) -> Json:
+    return {
+        **reading._asdict(),
+        "state": status.state,
+        "heard_slot": status.heard_slot,
+        **describe_battery(status.battery),
+        "link_quality": finite(status.link_quality, 3),
+        "settings_version": status.settings_version,
+    }

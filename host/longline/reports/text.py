@@ -1,0 +1,129 @@
+"""The state of the line, for a terminal."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from longline.reports.status import Json
+
+_LISTED = 12  # more ids than this in a sentence help nobody
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """The first column to the left, and the others to the right."""
+    lines = [list(map(printable, row)) for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join(
+        "  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])])
+        for first, *rest in lines
+    )
+
+
+def printable(text: str) -> str:
+    """A name must not be able to steer the terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def number(value: float | None, form: str) -> str:
+    return "-" if value is None else format(value, form)
+
+
+def summary(status: Json) -> str:
+    """Takes what `describe_status` gives."""
+    nodes = status["nodes"]
+    states = Counter(node["state"] for node in nodes)
+    facts = [
+        ("Site", status["site"] + (" (simulated)" if status["simulated"] else "")),
+        ("Last slot", _last_slot(status)),
+        (
+            "Slots",
+            "{slots} stored, {delivered_slots} delivered, {complete_slots} complete".format(
+                **status
+            ),
+        ),
+        (
+            "Nodes",
+            f"{len(nodes)}: " + ", ".join(f"{n} {state}" for state, n in sorted(states.items())),
+        ),
+    ]
+    for state in ("late", "dead", "unseen"):
+        if states[state]:
+            facts.append((state.title(), _ids([n["node"] for n in nodes if n["state"] == state])))
+    living = [node for node in nodes if node["days_left"] is not None and node["state"] != "dead"]
+    if living:
+        first = min(living, key=lambda node: node["days_left"])
+        facts.append(
+            ("Battery", "{node} is first to change, in {days_left:,.0f} days".format(**first))
+        )
+    if status["settings"]:
+        facts += _settings(status["settings"], status["last"]["slot"], len(nodes))
+    alarms = ["{kind}: {message} (since {time})".format(**alarm) for alarm in status["alarms"]]
+    facts += [("Alarm", alarm) for alarm in alarms] or [("Alarms", "none")]
+    return "\n".join(f"{label:<11}{printable(text)}" for label, text in facts)
+
+
+def node_table(status: Json) -> str:
+    header = (
+        "node",
+        "metres",
+        "state",
+        "heard",
+        "value",
+        "sigma",
+        "volts",
+        "days",
+        "link",
+        "settings",
+    )
+    rows = (
+        (
+            node["node"],
+            number(node["position_m"], ".1f"),
+            node["state"],
+            number(node["heard_slot"], "d"),
+            number(node["value"], ""),
+            "measured" if node["measured"] else number(node["sigma"], ".2g"),
+            number(node["voltage_v"], ".2f"),
+            number(node["days_left"], ".0f"),
+            number(node["link_quality"], ".0%"),
+            number(node["settings_version"], "d"),
+        )
+        for node in status["nodes"]
+    )
+    return table(header, rows)
+
+
+def _last_slot(status: Json) -> str:
+    if (last := status["last"]) is None:
+        return "none yet"
+    age_s = status["age_s"]
+    text = f"{last['slot']} at {last['time']}"
+    if not status["simulated"]:
+        text += f", {_duration(abs(age_s))} {'ago' if age_s >= 0 else 'ahead of this clock'}"
+    text += f"; {len(last['heard'])} of {len(last['planned'])} planned nodes heard"
+    if status["health"] == "stale" and not status["simulated"]:
+        text += ". STALE: is the sink running?"
+    return text
+
+
+def _settings(settings: Json, slot: int, count: int) -> list[tuple[str, str]]:
+    tense = "since" if settings["from_slot"] <= slot else "from"
+    what = (
+        f"version {settings['version']} {tense} slot {settings['from_slot']}: "
+        f"{settings['slot_s']} s slots, M = {settings['min_active']}, "
+        f"{settings['sums'] or 'automatic'} sums"
+    )
+    waiting = settings["waiting"]
+    who = f"{count - len(waiting)} of {count} nodes have it"
+    return [("Settings", what), ("", f"{who}; waiting for {_ids(waiting)}" if waiting else who)]
+
+
+def _ids(ids: Sequence[str]) -> str:
+    more = f" and {len(ids) - _LISTED} more (see --nodes)" if len(ids) > _LISTED else ""
+    return ", ".join(ids[:_LISTED]) + more
+
+
+def _duration(seconds: int) -> str:
+    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds // size} {unit}"
+    return f"{seconds} s"
