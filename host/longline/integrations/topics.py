@@ -1,0 +1,74 @@
+"""What is published, and where. docs/monitoring.md lists the topics."""
+
+import json
+from collections.abc import Container
+from typing import NamedTuple
+from urllib.parse import quote
+
+from longline.errors import LonglineError
+from longline.reports.status import (
+    Json,
+    describe_battery,
+    describe_event,
+    describe_slot,
+    describe_status,
+    iso,
+)
+from longline.storage import Overview, Reader, StoredEvent, StoredSlot
+
+
+class Message(NamedTuple):
+    topic: str
+    payload: str
+    retain: bool = False
+
+
+class Topics:
+    """The topics of one site. A name is percent-encoded, so it is one level and no wildcard."""
+
+    def __init__(self, prefix: str, site_name: str) -> None:
+        prefix = prefix.rstrip("/")
+        if not prefix or prefix[0] == "$" or set(prefix) & set("+#") or not prefix.isprintable():
+            raise LonglineError(
+                f"the MQTT prefix {prefix!r} is not a topic; write one such as 'longline', "
+                "without +, # or a leading $"
+            )
+        self.base = f"{prefix}/{quote(site_name, safe='')}"
+        self.status = f"{self.base}/status"
+        self.summary = f"{self.base}/summary"
+
+    def node(self, node: str) -> str:
+        return f"{self.base}/nodes/{quote(node, safe='')}"
+
+    def stream(self, item: StoredSlot | StoredEvent, reader: Reader) -> list[Message]:
+        """The messages that tell of one stored item."""
+        if isinstance(item, StoredEvent):
+            name = "alarms" if item.event.alarm or item.event.cleared else "events"
+            return [as_message(f"{self.base}/{name}", describe_event(item))]
+        readings = [reading._asdict() for reading in item.readings()]
+        line = describe_slot(item) | {"unit": item.site.unit, "readings": readings}
+        messages = [as_message(f"{self.base}/readings", line)]
+        batteries = [
+            {"node": row.report.node, **describe_battery(row.report)}
+            for row in reader.batteries(item.slot, item.slot)
+        ]
+        if batteries:
+            reports = {"slot": item.slot, "time": iso(item.time), "batteries": batteries}
+            messages.append(as_message(f"{self.base}/batteries", reports))
+        return messages
+
+    def present(self, overview: Overview, ids: Container[str]) -> list[Message]:
+        """Retained messages that say how the line and these of its nodes stand now."""
+        status = describe_status(overview)
+        del status["age_s"], status["health"]  # they would go stale on the broker
+        stamp = {key: status["last"] and status["last"][key] for key in ("slot", "time")}
+        nodes = [
+            as_message(self.node(node["node"]), stamp | node, True)
+            for node in status.pop("nodes")
+            if node["node"] in ids
+        ]
+        return [*nodes, as_message(self.summary, status, True)]
+
+
+def as_message(topic: str, payload: Json, retain: bool = False) -> Message:
+    return Message(topic, json.dumps(payload, separators=(",", ":")), retain)

@@ -1,0 +1,247 @@
+"""The publisher against a real Mosquitto on loopback."""
+
+import getpass
+import json
+import queue
+import re
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+
+import jinja2
+import pytest
+from paho.mqtt.client import CallbackAPIVersion, Client
+
+from browser_helpers import program
+from longline.errors import LonglineError
+from longline.integrations import start_mqtt
+from longline.records import Event
+from longline.site.model import Mqtt
+from longline.storage import Store
+from storage_helpers import AWKWARD_IDS, alarm, make_record, make_site, time_of
+
+TIMEOUT_S = 30
+
+
+def eventually(condition):
+    deadline = time.monotonic() + TIMEOUT_S
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+class Mosquitto:
+    """Keeps sessions across a restart, so that a listener misses nothing."""
+
+    def __init__(self, folder, cleanup):
+        self.program, self.folder, self.cleanup = program("mosquitto"), folder, cleanup
+        self.port = free_port()
+        self.settings = Mqtt("127.0.0.1", self.port)
+
+    def start(self, *more):
+        config = self.folder / "mosquitto.conf"
+        lines = [
+            f"user {getpass.getuser()}",
+            "per_listener_settings true",
+            "persistence true",
+            f"persistence_location {self.folder}/",
+            f"listener {self.port} 127.0.0.1",
+            "allow_anonymous true",
+            *more,
+        ]
+        config.write_text("\n".join(lines) + "\n")
+        log = self.folder / "mosquitto.log"
+        with log.open("w") as output:
+            self.process = subprocess.Popen([self.program, "-c", config], stderr=output)
+        self.cleanup.callback(self.stop)
+        eventually(lambda: " running" in log.read_text())
+
+    def stop(self):
+        self.process.terminate()
+        self.process.wait()
+
+    def listen(self, name="listener"):
+        return Listener(self.port, name, self.cleanup)
+
+
+class Listener:
+    def __init__(self, port, name, cleanup):
+        self.messages = []
+        subscribed = queue.Queue()
+        client = Client(CallbackAPIVersion.VERSION2, name, clean_session=False)
+        client.on_message = lambda _, __, m: self.messages.append((m.topic, m.payload.decode()))
+        client.on_subscribe = lambda *_: subscribed.put(True)
+        client.reconnect_delay_set(0.1, 0.1)
+        client.connect("127.0.0.1", port)
+        client.subscribe("#", qos=1)
+        client.loop_start()
+        cleanup.callback(client.loop_stop)
+        cleanup.callback(client.disconnect)
+        subscribed.get(timeout=TIMEOUT_S)
+
+    def on(self, topic):
+        return [payload for name, payload in self.messages if name == topic]
+
+    def wait(self, topic, count=1):
+        eventually(lambda: len(self.on(topic)) >= count)
+        return self.on(topic)
+
+
+@pytest.fixture
+def broker(tmp_path):
+    with ExitStack() as cleanup:
+        yield Mosquitto(tmp_path, cleanup)
+
+
+def add(store, site, slot, *events):
+    store.add_slot(make_record(site, slot, events), time_of(slot), {})
+
+
+def test_two_sites_share_a_broker_and_names_stay_one_level(broker, tmp_path):
+    broker.start()
+    listener = broker.listen()
+    for number, name in enumerate(("a/#", "a")):
+        site = make_site(AWKWARD_IDS, name=name, mqtt=broker.settings)
+        path = tmp_path / f"{number}.db"
+        store = broker.cleanup.enter_context(Store(path, site))
+        broker.cleanup.enter_context(start_mqtt(path, site))
+        add(store, site, number, alarm("=1+1"))
+    for slot, base in enumerate(("longline/a%2F%23", "longline/a")):
+        (line,) = map(json.loads, listener.wait(f"{base}/readings"))
+        assert (line["slot"], [r["node"] for r in line["readings"]]) == (slot, list(AWKWARD_IDS))
+        (batteries,) = map(json.loads, listener.wait(f"{base}/batteries"))
+        assert batteries["batteries"][0]["node"] == AWKWARD_IDS[slot]
+        assert json.loads(listener.wait(f"{base}/alarms")[0])["node"] == "=1+1"
+        assert json.loads(listener.wait(f"{base}/nodes/a%2F%23")[0])["node"] == "a/#"
+        assert listener.on(f"{base}/status") == ["online"]
+    configs = [json.loads(text) for topic, text in listener.messages if topic.endswith("/config")]
+    assert len({config["unique_id"] for config in configs}) == 2 * (1 + 4 * len(AWKWARD_IDS))
+
+
+def test_messages_wait_through_an_outage_and_a_restart_and_arrive_in_order(
+    broker, tmp_path, caplog
+):
+    broker.start()
+    listener = broker.listen()
+    path, site = tmp_path / "sink.db", make_site(mqtt=broker.settings)
+    with Store(path, site) as store, start_mqtt(path, site):
+        add(store, site, 0)
+        eventually(lambda: '"slots":1' in "".join(listener.on("longline/Main/summary")))
+        broker.stop()
+        add(store, site, 1, alarm("n001"))
+        store.add_event(Event("bridge", "unplugged"), time_of(1))
+        eventually(lambda: "messages wait in the database" in caplog.text)
+    caplog.clear()
+    with Store(path, site) as store, start_mqtt(path, site):
+        for slot in range(2, 40):
+            add(store, site, slot)
+        eventually(lambda: "messages wait in the database" in caplog.text)
+        broker.start()
+        listener.wait("longline/Main/readings", 40)
+        add(store, site, 40)  # closing sends it
+    listener.wait("longline/Main/readings", 41)
+    order = [
+        json.loads(payload).get("kind") or json.loads(payload)["slot"]
+        for topic, payload in listener.messages
+        if topic.endswith(("/readings", "/alarms", "/events"))
+    ]
+    assert order == [0, 1, "low", "bridge", *range(2, 41)]
+    eventually(lambda: listener.on("longline/Main/status")[-1] == "offline")
+
+
+def test_a_killed_sink_leaves_its_will(broker, tmp_path):
+    broker.start()
+    listener = broker.listen()
+    code = f"""
+from storage_helpers import *
+from longline.integrations import start_mqtt
+from longline.site.model import Mqtt
+site = make_site(mqtt=Mqtt("127.0.0.1", {broker.port}))
+with Store({str(tmp_path / "sink.db")!r}, site) as store, start_mqtt(store.path, site):
+    input()
+"""
+    command = [sys.executable, "-c", code]
+    with subprocess.Popen(command, cwd=Path(__file__).parents[1], stdin=subprocess.PIPE) as child:
+        listener.wait("longline/Main/status")
+        child.kill()
+    assert listener.wait("longline/Main/status", 2) == ["online", "offline"]
+    assert broker.listen("late").wait("longline/Main/status") == ["offline"]
+
+
+def test_home_assistant_sees_sleeping_nodes_and_forgets_removed_ones(broker, tmp_path):
+    broker.start()
+    path, old = tmp_path / "sink.db", make_site(["gone", "{{ 1 }}", "b"], mqtt=broker.settings)
+    new = replace(old, nodes=old.nodes[1:])
+    for slot, site in ((0, old), (1, new)):
+        with Store(path, site) as store, start_mqtt(path, site):
+            add(store, site, slot, alarm("b"))
+    listener = broker.listen()
+    eventually(lambda: len(listener.messages) >= 1 + 2 * 4 + 2 + 2)
+    retained = dict(listener.messages)
+    assert "gone" not in json.dumps(retained)
+    shown = {}
+    for topic in [topic for topic in retained if topic.startswith("homeassistant/")]:
+        assert re.fullmatch(r"homeassistant/(binary_)?sensor/[\w-]+/[\w-]+/config", topic, re.ASCII)
+        config = json.loads(retained[topic])
+        assert config["availability_topic"] == "longline/Main/status"
+        assert "expire_after" not in config
+        state = json.loads(retained[config["state_topic"]])
+        value = jinja2.Template(config["value_template"]).render(value_json=state)
+        shown[config["device"]["name"], config["name"]] = value
+    assert shown["Main", "Alarm"] == "ON"
+    assert (shown["Main {{ 1 }}", "State"], shown["Main {{ 1 }}", "Reading"]) == ("asleep", "6.0")
+
+
+@pytest.mark.parametrize(
+    ("mistake", "complaint"),
+    [({}, None), ({"username": "other"}, "check username"), ({"ca_file": None}, "CERTIFICATE")],
+)
+def test_tls_and_credentials(broker, tmp_path, caplog, mistake, complaint):
+    key, certificate, users, secret = (tmp_path / name for name in ("key", "ca", "users", "secret"))
+    request = "req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
+    for command in (
+        [program("openssl"), *request.split(), "-keyout", key, "-out", certificate],
+        [program("mosquitto_passwd"), "-c", "-b", users, "sink", "open sesame"],
+    ):
+        subprocess.run(command, check=True, capture_output=True)
+    secret.write_text("open sesame\n")
+    port = free_port()
+    files = (f"certfile {certificate}", f"keyfile {key}", f"password_file {users}")
+    broker.start(f"listener {port} 127.0.0.1", *files)
+    listener = broker.listen()
+    settings = Mqtt("127.0.0.1", port, True, certificate, "sink", secret, "plant/7", False)
+    site = make_site(mqtt=replace(settings, **mistake))
+    with Store(tmp_path / "sink.db", site) as store, start_mqtt(store.path, site):
+        add(store, site, 0)
+        if complaint:
+            eventually(lambda: complaint in caplog.text)
+        else:
+            listener.wait("plant/7/Main/readings")
+    assert {topic.split("/")[0] for topic, _ in listener.messages} == (
+        set() if complaint else {"plant"}
+    )
+    assert "sesame" not in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("mistake", "cause"),
+    [
+        ({"prefix": "a/#"}, "not a topic"),
+        ({"ca_file": Path("absent.pem")}, "absent.pem"),
+        ({"username": "sink", "password_file": Path("absent.txt")}, "absent.txt"),
+        ({"password_file": Path("absent.txt")}, "needs a username"),
+    ],
+)
+def test_bad_settings_are_refused_at_the_start(tmp_path, mistake, cause):
+    site = make_site(mqtt=Mqtt("127.0.0.1", free_port(), **mistake))
+    with pytest.raises(LonglineError, match=cause):
+        start_mqtt(tmp_path / "sink.db", site)
