@@ -1,0 +1,55 @@
+"""RP2040. Its deep sleep is a light sleep and a reset, so light sleep and plain RAM serve better."""
+
+import os
+from time import ticks_add, ticks_diff, ticks_ms
+
+import machine
+
+from longline_node.ports.common import Board
+
+VSYS_PIN = 29
+WIFI_SELECT_PIN = 25
+SAMPLES = 16
+
+
+class Rp2(Board):
+    _retained = b""
+    _due_ticks: "int | None" = None
+
+    def retained(self) -> bytes:
+        return self._retained
+
+    def retain(self, data: bytes) -> None:
+        self._retained = bytes(data)
+
+    def note_wake(self) -> None:
+        if self._due_ticks is not None:
+            self.wake_ms = ticks_diff(ticks_ms(), self._due_ticks)
+
+    def sleep(self, duration_ms: int) -> None:
+        self._due_ticks = ticks_add(ticks_ms(), max(duration_ms, 0))
+        self.radio_off()
+        self.console()  # a Pico has no reset button or line, so it heeds the host's knock
+        self.pause(ticks_diff(self._due_ticks, ticks_ms()))
+
+    def output(self, pin: int, level: int, hold: bool) -> machine.Pin:
+        return machine.Pin(pin, machine.Pin.OUT, value=level)
+
+    def pin_mv(self, pin: int) -> float:
+        if pin != VSYS_PIN or "Pico W" not in os.uname().machine:
+            return _average_mv(pin)
+        # A Pico W shares the pin with its Wi-Fi chip, which must be deselected to let VSYS through.
+        select = machine.Pin(WIFI_SELECT_PIN)
+        before = select.value()
+        select.init(machine.Pin.OUT, value=1)
+        try:
+            return _average_mv(pin)
+        finally:
+            select.value(before)
+
+
+def _average_mv(pin: int) -> float:
+    adc = machine.ADC(machine.Pin(pin))  # a bare channel number would leave a pull-down on
+    for _ in range(4):  # the first samples read low
+        adc.read_u16()
+    return sum(adc.read_u16() for _ in range(SAMPLES)) / SAMPLES * 3300 / 65535

@@ -1,0 +1,1 @@
+"""Setting up boards: serial ports, keys, flashing, testing and link surveys."""

@@ -1,0 +1,81 @@
+"""Installs MicroPython itself, from an image that the user supplies."""
+
+import getpass
+import logging
+import string
+import subprocess
+import time
+from pathlib import Path
+
+from longline.errors import LonglineError
+from longline.flashing.bundle import find_tool
+from longline.flashing.serial_port import find_device
+
+log = logging.getLogger(__name__)
+
+# By the chip id in the image's header.
+ESP_CHIPS = {0: ("esp32", "0x1000"), 5: ("esp32c3", "0"), 9: ("esp32s3", "0")}
+ESP_MAGIC = b"\xe9"
+ESP_APP_MAGIC = b"\x32\x54\xcd\xab"  # at byte 32 of an application without its bootloader
+UF2_MAGIC = b"UF2\nWQ]\x9e"
+UF2_FAMILY_RP2040 = (0xE48BFF56).to_bytes(4, "little")
+ESPTOOL_S = 600
+
+
+def image_chip(image: Path) -> str:
+    with image.open("rb") as source:
+        head = source.read(36)
+    if head.startswith(UF2_MAGIC) and head[28:32] == UF2_FAMILY_RP2040:
+        return "rp2"
+    if head[:1] == ESP_MAGIC and len(head) == 36 and head[32:] != ESP_APP_MAGIC:
+        chip_id = int.from_bytes(head[12:14], "little")
+        if chip_id in ESP_CHIPS:
+            return ESP_CHIPS[chip_id][0]
+    raise LonglineError(
+        f"{image} is not a whole MicroPython image for a supported chip; from "
+        "micropython.org/download take the .bin for an ESP32, S3 or C3, or the .uf2 for a Pico"
+    )
+
+
+def write_with_esptool(image: Path, port: str) -> None:
+    """Erases the board. esptool refuses a chip other than the image's before it does."""
+    chip = image_chip(image)
+    command = [find_tool("esptool"), "--chip", chip, "--port", find_device(port), "write-flash"]
+    command += ["--erase-all", dict(ESP_CHIPS.values())[chip], str(image.absolute())]
+    log.info("%s: erasing the board and writing %s; this takes a minute or two", port, image.name)
+    try:
+        result = subprocess.run(command, capture_output=True, text=True, timeout=ESPTOOL_S)
+    except subprocess.TimeoutExpired:
+        raise LonglineError(f"esptool did not finish on {port}; replug the board") from None
+    if result.returncode:
+        reason = " ".join((result.stderr or result.stdout).strip().splitlines()[-3:])
+        raise LonglineError(
+            f"esptool failed on {port}: {reason}\nHold BOOT while you plug the board in, and try again"
+        )
+
+
+def write_uf2(image: Path, drive: Path | None, wait_s: float) -> None:
+    log.info("waiting for the drive RPI-RP2; if it does not come, hold BOOTSEL and plug in again")
+    deadline = time.monotonic() + wait_s
+    while not (found := [it for it in ([drive] if drive else _mount_points()) if _is_pico(it)]):
+        if time.monotonic() > deadline:
+            raise LonglineError(
+                f"no Pico's drive at {drive or 'the usual places'}; hold BOOTSEL while you plug "
+                "it in, mount RPI-RP2 and name it with --drive"
+            )
+        time.sleep(0.2)
+    (found[0] / "micropython.uf2").write_bytes(image.read_bytes())
+
+
+def _mount_points() -> list[Path]:
+    user = getpass.getuser()
+    roots = [f"/media/{user}", f"/run/media/{user}", "/media", "/Volumes"]
+    letters = [Path(f"{letter}:/") for letter in string.ascii_uppercase[3:]]
+    return [Path(root, "RPI-RP2") for root in roots] + letters
+
+
+def _is_pico(drive: Path) -> bool:
+    try:
+        return b"RPI-RP2" in (drive / "INFO_UF2.TXT").read_bytes()
+    except OSError:
+        return False

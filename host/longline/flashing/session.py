@@ -1,0 +1,230 @@
+"""A conversation with a board's REPL, through mpremote, on one connection.
+
+One connection, because opening a port may reset the board; and mpremote as a library, so that a key
+is never in a file or on a command line, and every read has a timeout.
+"""
+
+import ast
+import contextlib
+import io
+import logging
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import serial
+from mpremote.transport import TransportError, TransportExecError
+from mpremote.transport_serial import SerialTransport
+
+from longline.errors import LonglineError
+from longline.flashing.serial_port import (
+    PortError,
+    PortMissingError,
+    close_port,
+    find_device,
+    open_port,
+)
+
+log = logging.getLogger(__name__)
+
+KNOCK = b"!longline maintenance!"  # as in the firmware's console
+WAIT_S = 30.0
+PATIENCE_S = 2.5  # before the reset line is pulsed; longer than a boot
+ANSWER_S = 15.0
+
+# If the cable is pulled, a board on a battery must not sit at the REPL until that is flat.
+PRELUDE = """
+import binascii, hashlib, json, machine, os, sys, time
+rescue = machine.Timer(0 if sys.platform == 'esp32' else -1)
+def stay():
+    rescue.deinit()
+    rescue.init(mode=machine.Timer.ONE_SHOT, period=600000, callback=lambda _: machine.reset())
+def text(path):
+    try:
+        with open(path, 'rb') as source:
+            return source.read()
+    except OSError:
+        return None
+def digest(path):
+    total = hashlib.sha256()
+    with open(path, 'rb') as source:
+        while block := source.read(512):
+            total.update(block)
+    return binascii.hexlify(total.digest()).decode()
+def listing(folder):
+    try:
+        return [(folder + '/' + entry[0], entry[1] == 0x4000) for entry in os.ilistdir(folder)]
+    except OSError:
+        return []
+def digests(folder):
+    found = {}
+    for path, is_folder in listing(folder):
+        found.update(digests(path) if is_folder else {path: digest(path)})
+    return found
+def remove(path):
+    if os.stat(path)[0] & 0x4000:
+        for inner, _ in listing(path):
+            remove(inner)
+        os.rmdir(path)
+    else:
+        os.remove(path)
+def make_folders(path):
+    parts = path.split('/')
+    for end in range(2, len(parts)):
+        try:
+            os.mkdir('/'.join(parts[:end]))
+        except OSError as error:
+            if error.errno != 17:
+                raise
+"""
+
+
+class SilentBoardError(PortError):
+    """The port opens, but no REPL answers."""
+
+
+class BoardError(LonglineError):
+    """Code raised an exception on the board."""
+
+    def __init__(self, port: str, traceback: str) -> None:
+        self.reason = traceback.strip().splitlines()[-1]
+        if self.reason == "OSError: 28" or "ENOSPC" in self.reason:
+            self.reason = "its flash is full; remove other files with mpremote, or use --image"
+        super().__init__(f"the board on {port} failed: {self.reason}")
+
+
+class Session:
+    """The board stopped at its REPL, with the helpers of `PRELUDE` defined."""
+
+    def __init__(self, port: str, wait_s: float = WAIT_S) -> None:
+        self.port = port
+        self._transport = _enter(port, wait_s)
+        try:
+            with self._talking():
+                self._transport.enter_raw_repl(soft_reset=True)
+                self._transport.exec(PRELUDE + "stay()")
+        except LonglineError:
+            self.close()
+            raise
+
+    def run(self, code: str, timeout_s: float = ANSWER_S) -> str:
+        with self._talking():
+            self._transport.serial.timeout = timeout_s
+            output, error = self._transport.exec_raw(f"stay()\n{code}", timeout=timeout_s)
+        if error:
+            raise BoardError(self.port, error.decode(errors="replace"))
+        return str(output.decode(errors="replace"))
+
+    def value(self, expression: str, timeout_s: float = ANSWER_S) -> Any:
+        """A literal. It is marked, since drivers and sensor modules print too."""
+        output = self.run(f"print('\\n=>', repr({expression}), '<=')", timeout_s)
+        try:
+            return ast.literal_eval(output.rpartition("\n=> ")[2].rpartition(" <=")[0])
+        except (ValueError, SyntaxError):
+            raise PortError(f"{self.port} garbled an answer; try another cable") from None
+
+    def write(self, path: str, data: bytes) -> None:
+        self.run(f"make_folders({path!r})")
+        with self._talking():
+            self._transport.fs_writefile(path, data, chunk_size=1024)
+
+    def restart(self) -> None:
+        """mpremote alone would leave the board awake at the REPL."""
+        with contextlib.suppress(LonglineError), self._talking():  # native USB vanishes at once
+            self._transport.exec_raw_no_follow("time.sleep_ms(100); machine.reset()")
+        self.close()
+
+    def close(self) -> None:
+        close_port(self._transport.serial)
+
+    def __enter__(self) -> "Session":
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, PortError):
+            self.close()
+        else:
+            self.restart()
+
+    @contextlib.contextmanager
+    def _talking(self) -> Iterator[None]:
+        """mpremote prints and quotes what it did not expect, which may be an echo of the key."""
+        try:
+            with contextlib.redirect_stdout(io.StringIO()):
+                yield
+        except TransportExecError as error:
+            raise BoardError(self.port, error.error_output) from None
+        except (TransportError, OSError) as error:
+            if isinstance(error, OSError) and not isinstance(error, serial.SerialException):
+                if error.errno == 28:  # mpremote raises the board's file errors as the host's
+                    raise BoardError(self.port, "ENOSPC") from None
+            raise PortError(
+                f"the board on {self.port} stopped answering; check the cable and try again"
+            ) from None
+
+
+def _enter(port: str, wait_s: float) -> Any:
+    """Knock until a REPL answers, through resets that make a USB port vanish and return."""
+    transport = _connect(port)
+    start = time.monotonic()
+    pulsed = False
+    while time.monotonic() - start < wait_s:
+        try:
+            transport = transport or _connect(port)
+            if _knock(transport.serial):
+                return transport
+            if not pulsed and time.monotonic() - start > PATIENCE_S:
+                pulsed = True
+                log.info("%s: waiting for the board; press its reset button or replug it", port)
+                _pulse_reset(transport.serial)
+        except (OSError, PortError):  # a returning port is also forbidden, for a moment
+            if transport:
+                close_port(transport.serial)
+            transport = None
+            time.sleep(0.1)
+    if not transport:
+        raise PortMissingError(f"{port} vanished and did not return; check the cable")
+    close_port(transport.serial)
+    raise SilentBoardError(
+        f"no MicroPython answers on {port}. Run the command again and reset the board while it "
+        "waits; a new board needs `longline flash --image FILE` first"
+    )
+
+
+def _connect(port: str) -> Any:
+    try:
+        transport = SerialTransport(find_device(port))
+    except (TransportError, ValueError):
+        close_port(open_port(port))  # raises the reason, which mpremote keeps to itself
+        raise PortError(f"{port} could not be opened; try again") from None
+    transport.serial.timeout = ANSWER_S
+    if not port.startswith("rfc2217:"):
+        transport.serial.write_timeout = ANSWER_S
+    return transport
+
+
+def _knock(line: serial.Serial) -> bool:
+    """The knock restarts running firmware; Ctrl-C stops a booting board; Ctrl-B asks for a prompt."""
+    line.write(KNOCK + b"\x03\x02")
+    heard = b""
+    for _ in range(15):
+        time.sleep(0.02)
+        for _ in range(4096):  # a socket says only whether something is waiting
+            if not (waiting := line.in_waiting):
+                break
+            heard = heard[-8:] + line.read(waiting)
+        if heard.endswith(b">>> "):
+            return True
+    return False
+
+
+def _pulse_reset(line: serial.Serial) -> None:
+    """RTS without DTR resets an ESP board that is asleep. Other boards ignore it."""
+    with contextlib.suppress(OSError):
+        line.dtr = False
+        line.rts = True
+        time.sleep(0.1)
+        line.rts = False
+        time.sleep(0.5)  # DTR alone, during the reset, would start the ROM's bootloader
+        line.dtr = True
+        line.rts = True

@@ -1,0 +1,127 @@
+"""`network` and `espnow`, in one module since they share the radio."""
+
+import core
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+STA_IF = 0
+MAX_DATA_LEN = 250
+FRAME_OVERHEAD_BYTES = 13
+
+
+class _Station:
+    PM_NONE = 0
+
+    def __init__(self) -> None:
+        self.on = False
+        self.channel = 1
+
+    def active(self, on: bool) -> None:
+        if on and "radio dead" in core.faults:
+            raise OSError("Wifi Internal Error")
+        if on and not self.on:
+            self.channel = 1
+        self.on = on
+        core.switch_radio(_arrive if on else None)
+
+    def config(self, channel: "int | None" = None, pm: "int | None" = None) -> None:
+        if not self.on:
+            raise OSError("Wifi Not Started")
+        self.channel = channel or self.channel
+
+    def in_tune(self) -> bool:
+        return self.on and self.channel == core.hardware["radio"]["channel"]
+
+
+class _Link:
+    def __init__(self) -> None:
+        self.peers_table: dict[bytes, list[int]] = {}
+        self._next_room = 526
+        self._room = 0  # 0: inactive
+        self._queue: list[tuple[bytes, int]] = []
+        self._peers: list[bytes] = []
+
+    def _check_active(self) -> None:
+        if not self._room:
+            raise OSError(-12389, "ESP_ERR_ESPNOW_NOT_INIT")
+
+    def config(self, rxbuf: int) -> None:
+        self._next_room = rxbuf
+
+    def active(self, on: bool) -> None:
+        if on:
+            self._room = self._room or self._next_room
+        else:
+            self._room, self._queue, self._peers = 0, [], []
+
+    def add_peer(self, mac: bytes) -> None:
+        self._check_active()
+        if mac in self._peers:
+            raise OSError(-12395, "ESP_ERR_ESPNOW_EXIST")
+        self._peers.append(mac)
+
+    def send(self, mac: bytes, message: bytes, sync: bool = True) -> bool:
+        self._check_active()
+        if mac not in self._peers:
+            raise OSError(-12393, "ESP_ERR_ESPNOW_NOT_FOUND")
+        if not 0 < len(message) <= MAX_DATA_LEN:
+            raise OSError(-12390, "ESP_ERR_ESPNOW_ARG")
+        if "send hangs" in core.faults:
+            core.wait(100)
+            raise OSError(110)
+        if station.in_tune():
+            core.send(message)
+        return True
+
+    def arrive(self, frame: bytes, age_ms: int) -> None:
+        used = sum(len(queued) + FRAME_OVERHEAD_BYTES for queued, _ in self._queue)
+        if used + len(frame) + FRAME_OVERHEAD_BYTES < self._room:
+            # A raw 32-bit count, as after 12.4 days of uptime.
+            stamp = (core.ticks_ms() - age_ms) & core.TICKS_MASK | 1 << 30
+            self._queue.append((frame, stamp))
+
+    def any(self) -> bool:
+        self._check_active()
+        return bool(self._queue)
+
+    def recvinto(self, slot: "list[Any]", timeout_ms: int = 300_000) -> int:
+        end_us = core.clock_us + 1000 * timeout_ms
+        while not self.any() and core.clock_us < end_us:
+            tick_us = core.clock_us + 10_000  # the RTOS looks once a tick
+            while core.clock_us < tick_us:
+                core.wait(1)
+        if not self._queue:
+            return 0
+        frame, slot[3] = self._queue.pop(0)
+        slot[0], slot[2] = frame[:6] if "many senders" in core.faults else b"sender", -60
+        slot[1][:] = frame  # the same buffer each time
+        self.peers_table[slot[0]] = slot[2:]
+        return len(frame)
+
+
+def _arrive(frame: bytes, age_ms: int) -> None:
+    if station.in_tune():
+        link.arrive(frame, age_ms)
+
+
+def reset(soft: bool) -> None:
+    global station, link
+    link = _Link()
+    if not soft:
+        station = _Station()
+        if core.receiver is _arrive:
+            core.switch_radio(None)
+
+
+def WLAN(interface: int) -> _Station:
+    return station
+
+
+def ESPNow() -> _Link:
+    return link
+
+
+station = _Station()
+link = _Link()

@@ -1,0 +1,1 @@
+from board_helpers import bench, rig  # noqa: F401
