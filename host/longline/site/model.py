@@ -4,6 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+SINKS = ("left", "right")  # as links and commands name them
+RADIO_ALIASES = {"lora": "sx1262"}
+
 
 @dataclass(frozen=True)
 class Node:
