@@ -1,34 +1,12 @@
 import json
 import re
-from dataclasses import replace
 
 import numpy as np
 
 from browser_helpers import chromium, errors, evaluate, show
 from longline.records import Event
-from longline.reports import RunReport, write_report
-from storage_helpers import AWKWARD_IDS, alarm, make_site
-
-
-def make_run(site, slots, **changes):
-    row, column = np.ogrid[:slots, : len(site.nodes)]
-    truth = 6 - column / len(site.nodes) * (2 + np.sin(row / 46))
-    awake = (row + column) % 5 == 0
-    summary = {"slots": slots, "complete_slots": slots - 1, "delivered_slots": slots}
-    run = RunReport(
-        site=site,
-        runtime="cpython",
-        summary=summary | {"rmse": 0.02, "lifetime_days": 2700.0, "ceiling_days": 3375.0},
-        slots=np.arange(slots),
-        truth=truth,
-        estimate=np.where(awake, truth, truth + 0.02 * np.sin(row * column)),
-        sigma=np.where(awake, 0, 0.02),
-        awake=awake,
-        measured=awake,
-        residual_mah=2500 - row * (1 + column % 3) / 1000,
-        charge_mc={"sleep": np.full(len(site.nodes), 1.0), "wake": np.full(len(site.nodes), 3.0)},
-    )
-    return replace(run, **changes)
+from longline.reports import write_report
+from storage_helpers import AWKWARD_IDS, alarm, make_run, make_site
 
 
 def written(tmp_path, run):

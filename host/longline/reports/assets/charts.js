@@ -99,7 +99,7 @@ const Charts = (() => {
       });
     }
     const half = slots.length > 1 ? (slots[1] - slots[0]) / 2 : 0.5;
-    const yaxis = { showgrid: false, range: [slots[0] - half, slots.at(-1) + half] };
+    const yaxis = { showgrid: false, ticklabeloverflow: "allow", range: [slots[0] - half, slots.at(-1) + half] };
     if (labels) {
       const every = Math.ceil(slots.length / 6);
       const ticked = (_, i) => (slots.length - 1 - i) % every === 0;
@@ -108,23 +108,40 @@ const Charts = (() => {
     } else {
       Object.assign(yaxis, { title: { text: "slot" }, tickformat: ",d" });
     }
-    const margin = { l: 52, r: 8, t: 12, b: 24 };
+    const margin = { l: 52, r: 8, t: 18, b: 24 };
     const xaxis = { ...metres, showgrid: false };
     return draw(id, traces, { xaxis, yaxis, margin, showlegend: false, ...layout });
   }
 
+  // For `map`: zero is blank, and the colours run evenly to both sides of it.
+  const signed = () => ({
+    zmid: 0,
+    colorscale: [[0, color("accent")], [0.5, color("card")], [1, color("dead")]],
+  });
+
+  // A bar for each node that reaches towards its neighbours. Plotly would make all of them as
+  // thin as the closest pair.
+  function columns(x) {
+    const share = x.length > 150 ? 0.5 : 0.4;
+    const usual = (x.at(-1) - x[0]) / (x.length - 1) || 1;
+    const reach = (gap) => share * Math.min(gap || usual, 2 * usual);
+    const left = x.map((at, i) => reach(at - x[i - 1]));
+    const width = x.map((at, i) => left[i] + reach(x[i + 1] - at));
+    return { type: "bar", x, width, offset: left.map((length) => -length), hoverinfo: "text+x" };
+  }
+
   function bars(id, { nodes, position_m: x, values, unit, colors }, yaxis) {
     const trace = {
-      type: "bar", x, y: values, hoverinfo: "text+x",
+      ...columns(x), y: values,
       hovertext: nodes.map((node, i) => text(`${node}: ${values[i]} ${unit}`)),
-      marker: { color: colors ?? color("accent"), line: { width: 0 } },
+      marker: { color: colors, line: { width: 0 } },
     };
-    const layout = { yaxis: { title: { text: unit }, ...yaxis }, bargap: x.length > 150 ? 0 : 0.2 };
+    const layout = { yaxis: { title: { text: unit }, ...yaxis } };
     return draw(id, [trace], { ...layout, margin: { l: 52, r: 8, t: 12, b: 24 } });
   }
 
   const onThemeChange = (redraw) =>
     matchMedia("(prefers-color-scheme: dark)").addEventListener("change", redraw);
 
-  return { bars, color, draw, map, onThemeChange, profile, text };
+  return { bars, color, columns, draw, map, onThemeChange, profile, signed, text };
 })();

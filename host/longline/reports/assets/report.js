@@ -18,14 +18,11 @@ function drawProfile() {
 function drawMaps() {
   const { maps, unit, alarms } = data;
   const [zmin, zmax] = extent(maps.truth, maps.estimate);
-  const worst = Math.max(...extent(maps.error).map(Math.abs)) || 1;
-  const card = Charts.color("card");
-  const diverging = [[0, Charts.color("accent")], [0.5, card], [1, Charts.color("dead")]];
-  const shades = [[0, card], [1, Charts.color("awake")]];
+  const shades = [[0, Charts.color("card")], [1, Charts.color("awake")]];
   return [
     Charts.map("truth", { ...maps, z: maps.truth, unit }, { zmin, zmax }),
     Charts.map("estimate", { ...maps, z: maps.estimate, unit, alarms }, { zmin, zmax }),
-    Charts.map("error", { ...maps, z: maps.error, unit }, { zmin: -worst, zmax: worst, colorscale: diverging }),
+    Charts.map("error", { ...maps, z: maps.error, unit }, Charts.signed()),
     Charts.map("awake", { ...maps, z: maps.awake, unit: "share" }, { zmin: 0, zmax: 1, colorscale: shades }),
   ];
 }
@@ -38,9 +35,13 @@ function drawBatteries() {
     }),
   );
   const axes = { xaxis: { title: { text: "slot" } }, yaxis: { title: { text: "mAh" } } };
+  const atTheEnd = {
+    x: data.position_m, y: residual.last, text: data.nodes.map(Charts.text), mode: "markers",
+    marker: { color: Charts.color("accent") }, hoverinfo: "text+x+y",
+  };
   return [
     Charts.draw("drain", lines, { ...axes, hovermode: "x" }),
-    Charts.bars("residual", { ...data, values: residual.last, unit: "mAh" }),
+    Charts.draw("residual", [atTheEnd], { yaxis: { title: { text: "mAh" } } }),
   ];
 }
 
@@ -49,13 +50,12 @@ function drawCharge() {
   const sum = (values) => values.reduce((a, b) => a + b, 0);
   const total = sum(data.charge_mc.flatMap(([, values]) => values)) || 1;
   const traces = data.charge_mc.map(([state, values]) => ({
-    type: "bar", x: data.position_m, y: values, marker: { line: { width: 0 } },
+    ...Charts.columns(data.position_m), y: values, marker: { line: { width: 0 } },
     name: Charts.text(`${state} ${((100 * sum(values)) / total).toFixed(1)} %`),
     hovertext: data.nodes.map((node, i) => Charts.text(`${node}: ${state} ${values[i]} mC`)),
-    hoverinfo: "text+x",
   }));
   return Charts.draw("charge", traces, {
-    barmode: "stack", bargap: data.nodes.length > 150 ? 0 : 0.2, showlegend: true,
+    barmode: "stack", showlegend: true,
     colorway: ["#9aa7b6", "#0b6bcb", "#56b4e9", "#e69f00", "#cf2e3c", "#009e73", "#cc79a7"],
     yaxis: { title: { text: "mC" } },
   });

@@ -1,0 +1,61 @@
+"""`longline export`: stored readings, batteries or events as CSV or JSON Lines."""
+
+import argparse
+import logging
+import sys
+from collections.abc import Iterator
+from datetime import datetime
+from pathlib import Path
+
+from tqdm import tqdm
+
+from longline.errors import LonglineError
+from longline.reports import export
+from longline.reports.files import check_output, write_pieces
+from longline.storage import Reader
+
+log = logging.getLogger(__name__)
+_SUFFIXES = {".csv": "csv", ".jsonl": "jsonl", ".ndjson": "jsonl", "": "csv"}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("db", type=Path, metavar="DB", help="the sink's database")
+    parser.add_argument("--out", type=Path, metavar="FILE", help="default: standard output")
+    parser.add_argument("--format", choices=export.FORMATS, help="default: by FILE's name, or csv")
+    parser.add_argument("--what", choices=("readings", "batteries", "events"), default="readings")
+    parser.add_argument(
+        "--from", dest="since", metavar="TIME", help="2026-03-01 or 2026-03-01T14:30, in UTC"
+    )
+    parser.add_argument("--to", dest="until", metavar="TIME", help="up to, not including")
+
+
+def run(args: argparse.Namespace) -> None:
+    since, until = export.parse_range(args.since, args.until)
+    out = None if args.out == Path("-") else args.out
+    kind = args.format or _SUFFIXES.get(out.suffix.lower() if out else "")
+    if kind is None:
+        raise LonglineError(f"{out}: end the name in .csv or .jsonl, or give --format")
+    if out:
+        check_output(out)
+    with Reader(args.db) as reader:
+        slots = reader.count(since, until)
+        if not slots:
+            log.warning("%s holds no slot%s", args.db, " in that time" if since or until else "")
+        pieces = _pieces(reader, args.what, kind, since, until, slots)
+        if out:
+            write_pieces(out, pieces)
+        else:
+            sys.stdout.writelines(pieces)
+
+
+def _pieces(
+    reader: Reader, what: str, kind: str, since: datetime | None, until: datetime | None, slots: int
+) -> Iterator[str]:
+    if what == "batteries":
+        return export.export_batteries(reader.batteries(since=since, until=until), kind)
+    if what == "events":
+        return export.export_events(reader.events(since=since, until=until), kind)
+    stream = reader.slots(since=since, until=until)
+    return export.export_readings(
+        tqdm(stream, total=slots, unit="slot", delay=1, disable=None), kind
+    )

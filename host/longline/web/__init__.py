@@ -1,0 +1,5 @@
+"""The live page, the JSON API, metrics and the health route. Nothing here writes."""
+
+from longline.web.server import Server, start_server
+
+__all__ = ["Server", "start_server"]
