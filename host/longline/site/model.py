@@ -92,6 +92,7 @@ class Site:
     mqtt: Mqtt | None = None
     left_port: str | None = None  # a path, `id:SERIAL` or a pyserial URL
     right_port: str | None = None
+    encoding: str | None = None  # of its files that are not Unicode
     path: Path | None = None  # the file it came from
 
     @property

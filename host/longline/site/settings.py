@@ -1,0 +1,169 @@
+"""The keys of a site file, and the values that each may take."""
+
+import codecs
+import re
+import unicodedata
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from longline.site.model import RADIO_ALIASES
+from longline.site.numbers import BATTERY_MAH, DURATION, POSITION_M, RANGE_M, Span
+from longline.site.spelling import suggest
+
+Rule = Callable[[Any], Any]  # gives the value to use, or raises ValueError with the remedy
+
+_SECONDS = Span(0, 1e12, units=DURATION)
+_PIN = Span(0, 63, whole=True)
+_READING = Span(-1e12, 1e12)
+_MILLIVOLTS = Span(0, 5000)
+_COUNT = Span(1, 1_000_000, whole=True)
+
+
+def _text(value: object) -> str:
+    if not isinstance(value, str):
+        raise ValueError("must be text; put it in quotes")
+    if len(value) > 1000:
+        raise ValueError("is above the limit of 1,000 characters; shorten it")
+    if any(unicodedata.category(character) in ("Cc", "Cs") for character in value):
+        raise ValueError("holds a control character; write paths with / or in 'single quotes'")
+    return unicodedata.normalize("NFC", value.strip())
+
+
+def _filled(value: object) -> str:
+    if text := _text(value):
+        return text
+    raise ValueError("is empty; fill it in, or leave it out")
+
+
+def _word(value: object) -> str:
+    return _filled(value).casefold()
+
+
+def _file(value: object) -> Path:
+    _filled(value)
+    return Path(str(value).strip().replace("\\", "/"))
+
+
+def _truth(value: object) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError("must be true or false, without quotes")
+    return value
+
+
+def _slot_s(value: object) -> int:
+    parts = re.findall(r".+?(?:[a-z]+|$)", _word(value)) if isinstance(value, str) else [value]
+    try:
+        return int(Span(1, 65_535, whole=True).check(sum(map(_SECONDS, parts))))
+    except ValueError:
+        raise ValueError("must be whole seconds from 1 to 65,535, as in 90s, 5m or 1h") from None
+
+
+def _radio(value: object) -> str:
+    name = _word(value).replace("-", "")
+    return RADIO_ALIASES.get(name, name)
+
+
+def _sensor_kind(value: object) -> str:
+    kinds = ("analog", "ds18b20", "module")
+    if (kind := _word(value).replace("analogue", "analog")) not in kinds:
+        raise ValueError(f"is not known; {suggest(kind, kinds)}")
+    return kind
+
+
+def _bandwidth(value: object) -> int:
+    if (khz := int(_COUNT(value))) not in (125, 250, 500):
+        raise ValueError("must be 125, 250 or 500")
+    return khz
+
+
+def _encoding(value: object) -> str:
+    try:
+        "".encode(name := _word(value))
+    except LookupError:
+        raise ValueError("is not known; name a code page such as cp1250 or cp1251") from None
+    return codecs.lookup(name).name
+
+
+KEYS: Mapping[str, Rule] = {
+    "version": _COUNT,
+    "name": _filled,
+    "nodes": _file,
+    "links": _file,
+    "encoding": _encoding,
+    "left_m": POSITION_M,
+    "right_m": POSITION_M,
+    "left_port": _filled,
+    "right_port": _filled,
+    "range_m": RANGE_M,
+    "max_gap_m": RANGE_M,
+    "min_active": _COUNT,
+    "slot": _slot_s,
+    "slot_s": _slot_s,
+    "resolution": Span(1e-9, 1e9),
+    "unit": _text,
+    "sums": Span(1, 4000, whole=True),
+    "revisit_slots": _COUNT,
+    "scheduler": _word,
+    "decoder": _word,
+    "board": lambda value: re.sub(r"[- ]", "", _word(value)),
+    "radio": _radio,
+    "channel": Span(1, 13, whole=True),
+    "chemistry": lambda value: _word(value).replace("-", ""),
+    "battery_mah": BATTERY_MAH,
+}
+
+_CURRENT_MA = Span(0, 10_000)
+_TIME_MS = Span(0, 60_000)
+_PIN_NAMES = ("sensor", "battery", "sck", "mosi", "miso", "cs", "reset", "busy", "dio0", "dio1")
+
+TABLES: Mapping[str, Mapping[str, Rule]] = {
+    "lora": {
+        "freq_khz": Span(137_000, 1_020_000, whole=True),
+        "sf": Span(7, 12, whole=True),
+        "bw_khz": _bandwidth,
+        "power_dbm": Span(-9, 22, whole=True),
+        "duty_percent": Span(0.001, 100),
+    },
+    "sensor": {
+        "kind": _sensor_kind,
+        "pin": _PIN,
+        "power_pin": _PIN,
+        "warm_up_ms": Span(0, 60_000, whole=True),
+        "low_mv": _MILLIVOLTS,
+        "high_mv": _MILLIVOLTS,
+        "low": _READING,
+        "high": _READING,
+        "module": _file,
+    },
+    "alarms": {
+        "low": _READING,
+        "high": _READING,
+        "sudden": _truth,
+        "stuck_readings": Span(0, 1_000_000, whole=True),
+    },
+    "mqtt": {
+        "host": _filled,
+        "port": Span(1, 65_535, whole=True),
+        "tls": _truth,
+        "ca_file": _file,
+        "username": _filled,
+        "password_file": _file,
+        "prefix": _filled,
+        "discovery": _truth,
+    },
+    "pins": {
+        **dict.fromkeys(_PIN_NAMES, _PIN),
+        "spi": Span(0, 2, whole=True),
+        "tcxo_mv": Span(0, 3300, whole=True),
+        "divider_percent": Span(100, 10_000, whole=True),
+    },
+    "profile": {
+        **dict.fromkeys(("sleep_ma", "nap_ma", "sensor_ma", "divider_ma"), _CURRENT_MA),
+        **dict.fromkeys(("cpu_ma", "listen_ma", "send_ma"), Span(0.001, 10_000)),
+        **dict.fromkeys(("wake_ms", "radio_start_ms", "handling_ms", "sensor_ms"), _TIME_MS),
+        **dict.fromkeys(("wake_mc", "radio_start_mc"), Span(0, 100_000)),
+        **dict.fromkeys(("drift_ppm", "swing_ppm"), Span(0, 100_000)),
+        "self_discharge_percent_year": Span(0, 100),
+    },
+}
