@@ -86,7 +86,9 @@ def rig(bench, tmp_path):
 
     def build(script, bridge=False, driver=LORA_DRIVER, hardware=None, **site):
         folder = tmp_path / str(len(rigs))
-        rigs.append(Rig(bench, folder, script, bridge, driver, hardware or {}, replace(SITE, **site)))
+        rigs.append(
+            Rig(bench, folder, script, bridge, driver, hardware or {}, replace(SITE, **site))
+        )
         return rigs[-1]
 
     yield build

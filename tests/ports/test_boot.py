@@ -1,8 +1,8 @@
 """The loader, sleep, the watchdog and the serial line, on virtual boards."""
 
 import pytest
-from board_helpers import PICO, WINDOW_MS
 
+from board_helpers import PICO, WINDOW_MS
 from longline.flashing.session import KNOCK
 from longline.simulation.virtual.bench import BOOT_US
 
@@ -52,7 +52,7 @@ def test_only_a_cold_boot_pays_for_the_maintenance_window(rig):
 
 @both_chips
 def test_a_negative_sleep_is_not_a_sleep_of_weeks(rig, site):
-    script = "say(1); first = not board.retained(); board.retain(b'x'); return -5 if first else 9999"
+    script = "say(1); old = board.retained(); board.retain(b'x'); return 9999 if old else -5"
     assert rig(script, **site).start(1000).said() == [1, 1]
 
 

@@ -3,6 +3,7 @@
 from functools import partial
 
 import pytest
+
 from board_helpers import PICO, real_lora_driver
 
 RADIOS = {

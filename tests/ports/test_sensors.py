@@ -3,8 +3,8 @@
 from math import inf
 
 import pytest
-from board_helpers import PICO
 
+from board_helpers import PICO
 from longline.site.model import Sensor
 
 SENSE = "say(await board.sense()); return 10_000"

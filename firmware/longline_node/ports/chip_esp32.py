@@ -31,7 +31,7 @@ class Esp32(Board):
         due_ms = struct.unpack_from(HEADER, memory)[0] if len(memory) >= HEADER_BYTES else 0
         late_ms = _rtc_ms() - due_ms
         # The ticks leave out the bootloader, so they only stand in when there was no timer.
-        self.wake_ms = late_ms if due_ms and 0 <= late_ms < DAY_MS else time.ticks_ms()
+        self.wake_ms = late_ms if due_ms and 0 <= late_ms < DAY_MS else self.ticks_ms()
 
     def sleep(self, duration_ms: int) -> None:
         due_ms = _rtc_ms() + max(duration_ms, 0)
@@ -40,9 +40,10 @@ class Esp32(Board):
         machine.deepsleep(max(due_ms - _rtc_ms(), 1))
 
     def output(self, pin: int, level: int, hold: bool) -> machine.Pin:
+        # Both are in the port's quick reference, but not in its stubs.
         if hold:
-            esp32.gpio_deep_sleep_hold(True)
-        return machine.Pin(pin, machine.Pin.OUT, value=level, hold=hold)
+            esp32.gpio_deep_sleep_hold(True)  # type: ignore[attr-defined]
+        return machine.Pin(pin, machine.Pin.OUT, value=level, hold=hold)  # type: ignore[call-arg]
 
     def pin_mv(self, pin: int) -> float:
         adc = machine.ADC(machine.Pin(pin), atten=machine.ADC.ATTN_11DB)

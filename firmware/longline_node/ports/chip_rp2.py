@@ -1,4 +1,4 @@
-"""RP2040. Its deep sleep is a light sleep and a reset, so light sleep and plain RAM serve better."""
+"""RP2040. Its deep sleep is a light sleep and a reset, so light sleep and RAM serve better."""
 
 import os
 from time import ticks_add, ticks_diff, ticks_ms

@@ -96,7 +96,7 @@ class Board:
         self.feed()
 
     def ticks_ms(self) -> int:
-        return ticks_ms()
+        return ticks_ms()  # type: ignore[return-value]  # the stubs make ticks opaque
 
     async def radio_on(self) -> None:
         self.feed()
@@ -116,7 +116,7 @@ class Board:
         self.spin(self._frame_or_host if self.port["bridge"] else self.radio.ready, timeout_ms)
         return self.radio.receive()
 
-    def _frame_or_host(self) -> bool:
+    def _frame_or_host(self) -> object:
         return self.radio.ready() or self.console().ready()
 
     async def nap(self, duration_ms: int) -> None:
@@ -126,7 +126,7 @@ class Board:
     def stored(self) -> bytes:
         try:
             with open(STORED, "rb") as source:
-                return source.read()
+                return bytes(source.read())
         except OSError as error:
             if error.errno != 2:  # only ENOENT: an unreadable counter is not a fresh one
                 raise

@@ -39,11 +39,11 @@ class EspNow:
         self._link.active(False)
         self._station.active(False)
 
-    def send(self, frame: bytes) -> None:
+    def send(self, frame: bytes) -> bool:
         try:
-            self._link.send(BROADCAST, frame, True)
+            return bool(self._link.send(BROADCAST, frame, True))
         except OSError:
-            pass
+            return False
 
     def receive(self) -> "tuple[bytes, int] | None":
         slot = self._slot

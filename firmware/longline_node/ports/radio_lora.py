@@ -23,7 +23,7 @@ class Lora:
         self._board = board
         self._radio = radio
         self._modem: Any = None
-        self._irq_ticks = 0
+        self._irq_ticks: Any = 0
         self._irq = Pin(radio["dio1" if radio["kind"] == "sx1262" else "dio0"], Pin.IN)
         self.ready = self._irq.value
         self.rssi_dbm = 0
@@ -59,18 +59,19 @@ class Lora:
                 self._modem = None
         self._release_or_hold(True)
 
-    def send(self, frame: bytes) -> None:
+    def send(self, frame: bytes) -> bool:
         modem = self._modem
         try:
             modem.prepare_send(frame)
             modem.start_send()
             airtime_ms = modem.get_time_on_air_us(len(frame)) // 1000
-            self._board.spin(self.ready, airtime_ms + SEND_MARGIN_MS)
-            if modem.poll_send() is not True:  # which also resumes receiving
-                return
+            ended = self._board.spin(self.ready, airtime_ms + SEND_MARGIN_MS)
+            if ended and modem.poll_send() is not True:  # which also resumes receiving
+                return True
         except RuntimeError:
             pass
         self._restart()
+        return False
 
     def receive(self) -> "tuple[bytes, int] | None":
         if not self.ready():

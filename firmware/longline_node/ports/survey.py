@@ -5,6 +5,8 @@ from time import ticks_add, ticks_diff, ticks_ms
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from longline_node.ports.common import Board
 
 ANSWER_FOR_MS = 30 * 60_000
@@ -15,7 +17,7 @@ LAYOUT_BYTES = 14
 
 
 async def _hear(
-    board: "Board", kind: bytes, address: int, deadline: int
+    board: "Board", kind: bytes, address: int, deadline: "Any"
 ) -> "tuple[int, int, int, int] | None":
     """Run, probe number, probes heard and length of the next such frame."""
     while (left_ms := ticks_diff(deadline, ticks_ms())) > 0:

@@ -41,7 +41,8 @@ def find_tool(name: str) -> str:
 def loader() -> bytes:
     """The board's main.py: in this package when installed from a wheel, else in the checkout."""
     installed = Path(__file__).parents[1] / "board_main.py"
-    return (installed if installed.exists() else _package("longline_node").parent / "main.py").read_bytes()
+    checkout = _package("longline_node").parent / "main.py"
+    return (installed if installed.exists() else checkout).read_bytes()
 
 
 def sources(site: Site, lora_driver: str | None = None) -> dict[str, bytes]:

@@ -50,7 +50,7 @@ def write_with_esptool(image: Path, port: str) -> None:
     if result.returncode:
         reason = " ".join((result.stderr or result.stdout).strip().splitlines()[-3:])
         raise LonglineError(
-            f"esptool failed on {port}: {reason}\nHold BOOT while you plug the board in, and try again"
+            f"esptool failed on {port}: {reason}\nHold BOOT while you plug the board in, and retry"
         )
 
 

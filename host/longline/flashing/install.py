@@ -15,6 +15,7 @@ from tqdm import tqdm
 
 from longline.errors import LonglineError
 from longline.flashing.bundle import digest, fingerprint, loader
+from longline.flashing.roles import Role
 from longline.flashing.session import Session
 
 log = logging.getLogger(__name__)
@@ -41,10 +42,8 @@ class BoardFacts:
     port: Mapping[str, Any] = field(default_factory=dict)  # that section of its configuration
 
     @property
-    def role(self) -> str:
-        if self.port["bridge"]:
-            return f"the {self.port['name']} bridge"
-        return f"node {self.port['name']}"
+    def role(self) -> Role | None:
+        return None if self.address is None else Role(self.port["name"], self.address)
 
     def chip(self) -> str:
         """Raises if the firmware cannot run on this board."""
@@ -66,7 +65,8 @@ def identify(session: Session) -> BoardFacts:
         " binascii.hexlify(machine.unique_id()).decode())"
     )
     session.run(
-        f"try:\n config = json.loads(text({CONFIG!r}))\n known = config['address'], config['port']\n"
+        f"try:\n config = json.loads(text({CONFIG!r}))\n"
+        " known = config['address'], config['port']\n"
         "except (TypeError, ValueError, KeyError):\n known = ()"
     )
     return BoardFacts(*facts, *session.value("known"))
@@ -90,6 +90,19 @@ def install(session: Session, files: Mapping[str, bytes], config: dict[str, Any]
     _install_loader(session)
     _sweep(session, {folder})
     return name
+
+
+def load_board(session: Session) -> BoardFacts:
+    """Defines `board` and `drive` at the REPL, from the firmware that the board holds."""
+    facts = identify(session)
+    if facts.role is None:
+        raise LonglineError(f"the board on {session.port} has no firmware; run `longline flash`")
+    session.run(
+        f"sys.path.insert(0, '{HOME}/' + config['port']['firmware'])\n"
+        "from longline_node.ports.boot import drive, make_board\n"
+        "board = make_board(config, None)"
+    )
+    return facts
 
 
 def _replace(session: Session, path: str, data: bytes) -> None:

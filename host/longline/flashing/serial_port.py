@@ -12,6 +12,7 @@ from serial.tools.list_ports_common import ListPortInfo
 from longline.errors import LonglineError
 
 BAUD = 115_200
+PORT_HELP = "a path, id:USB_SERIAL_NUMBER or a pyserial URL"
 PLACEHOLDER_SERIALS = {None, "", "0", "0000", "0001"}  # every CP2102 leaves the factory as 0001
 
 
@@ -50,6 +51,13 @@ def lasting_name(port: str) -> str:
     return str(Path(port).absolute()) if os.path.lexists(port) else port
 
 
+def same_port(one: str, other: str) -> bool:
+    try:
+        return find_device(one) == find_device(other)
+    except PortError:
+        return one == other
+
+
 def open_port(port: str, timeout_s: float | None = 0) -> serial.Serial:
     """Open for this process alone. Close it with `close_port`.
 
@@ -82,6 +90,21 @@ def close_port(line: serial.Serial) -> None:
         line.close()
 
 
+def check_port(port: str) -> None:
+    """Raises what `open_port` would."""
+    close_port(open_port(port))
+
+
+def forbidden(port: str, device: str) -> PortError:
+    group = "dialout"
+    with contextlib.suppress(OSError, KeyError):
+        group = Path(device).group()
+    remedy = f"Run `sudo usermod -aG {group} $USER`, then log in again"
+    if group == "root":
+        remedy = "It belongs to root; give it to the group dialout with a udev rule"
+    return PortError(f"{port} is forbidden to this user. {remedy}")
+
+
 def _missing(port: str) -> PortMissingError:
     present = ", ".join(found.device for found in usb_ports()) or "none"
     return PortMissingError(
@@ -103,11 +126,7 @@ def _explain(port: str, device: str, error: Exception) -> PortError:
             "monitor"
         )
     if code in (errno.EACCES, errno.EPERM):
-        group = "dialout"
-        with contextlib.suppress(OSError, KeyError):
-            group = Path(device).group()
-        remedy = f"Run `sudo usermod -aG {group} $USER`, then log in again"
-        if group == "root":
-            remedy = "It belongs to root; give it to the group dialout with a udev rule"
-        return PortError(f"{port} is forbidden to this user. {remedy}")
-    return PortError(f"{port} does not work as a serial port ({error}); `longline doctor` lists them")
+        return forbidden(port, device)
+    return PortError(
+        f"{port} does not work as a serial port ({error}); `longline doctor` lists them"
+    )

@@ -6,8 +6,10 @@ is never in a file or on a command line, and every read has a timeout.
 
 import ast
 import contextlib
+import errno
 import io
 import logging
+import struct
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -20,9 +22,10 @@ from longline.errors import LonglineError
 from longline.flashing.serial_port import (
     PortError,
     PortMissingError,
+    check_port,
     close_port,
     find_device,
-    open_port,
+    lasting_name,
 )
 
 log = logging.getLogger(__name__)
@@ -32,10 +35,13 @@ WAIT_S = 30.0
 PATIENCE_S = 2.5  # before the reset line is pulsed; longer than a boot
 ANSWER_S = 15.0
 
-# If the cable is pulled, a board on a battery must not sit at the REPL until that is flat.
+# If the cable is pulled, a board on a battery must not sit at the REPL until that is flat. RTC
+# memory would outlive the visit, and with it a time and an identity that no longer hold.
 PRELUDE = """
 import binascii, hashlib, json, machine, os, sys, time
 rescue = machine.Timer(0 if sys.platform == 'esp32' else -1)
+if sys.platform == 'esp32':
+    machine.RTC().memory(b'')
 def stay():
     rescue.deinit()
     rescue.init(mode=machine.Timer.ONE_SHOT, period=600000, callback=lambda _: machine.reset())
@@ -96,9 +102,21 @@ class BoardError(LonglineError):
 class Session:
     """The board stopped at its REPL, with the helpers of `PRELUDE` defined."""
 
-    def __init__(self, port: str, wait_s: float = WAIT_S) -> None:
+    def __init__(self, port: str, wait_s: float | None = None) -> None:
+        """Without `wait_s`, the port must open at once, and the board has `WAIT_S` to answer."""
         self.port = port
-        self._transport = _enter(port, wait_s)
+        self._name = port
+        with contextlib.suppress(PortMissingError):
+            self._name = lasting_name(port)  # a reset may change its path
+        self._begin(wait_s)
+
+    def reconnect(self) -> None:
+        """After the port has vanished. What was defined at the REPL is forgotten."""
+        self.close()
+        self._begin(WAIT_S)
+
+    def _begin(self, wait_s: float | None) -> None:
+        self._transport = _enter(self.port, self._name, wait_s)
         try:
             with self._talking():
                 self._transport.enter_raw_repl(soft_reset=True)
@@ -154,36 +172,37 @@ class Session:
                 yield
         except TransportExecError as error:
             raise BoardError(self.port, error.error_output) from None
-        except (TransportError, OSError) as error:
-            if isinstance(error, OSError) and not isinstance(error, serial.SerialException):
-                if error.errno == 28:  # mpremote raises the board's file errors as the host's
-                    raise BoardError(self.port, "ENOSPC") from None
+        except (TransportError, OSError, struct.error) as error:
+            if getattr(error, "errno", None) == errno.ENOSPC:  # the board's, raised as the host's
+                raise BoardError(self.port, "ENOSPC") from None
             raise PortError(
                 f"the board on {self.port} stopped answering; check the cable and try again"
             ) from None
 
 
-def _enter(port: str, wait_s: float) -> Any:
+def _enter(port: str, name: str, wait_s: float | None) -> Any:
     """Knock until a REPL answers, through resets that make a USB port vanish and return."""
-    transport = _connect(port)
+    transport = None if wait_s else _connect(port)
+    failure: PortError = PortMissingError(f"{port} vanished; check the cable")
     start = time.monotonic()
     pulsed = False
-    while time.monotonic() - start < wait_s:
+    while time.monotonic() - start < (wait_s or WAIT_S):
         try:
-            transport = transport or _connect(port)
+            transport = transport or _connect(name)
             if _knock(transport.serial):
                 return transport
             if not pulsed and time.monotonic() - start > PATIENCE_S:
                 pulsed = True
                 log.info("%s: waiting for the board; press its reset button or replug it", port)
                 _pulse_reset(transport.serial)
-        except (OSError, PortError):  # a returning port is also forbidden, for a moment
+        except (OSError, PortError) as error:  # a returning port is also forbidden, for a moment
+            failure = error if isinstance(error, PortError) else failure
             if transport:
                 close_port(transport.serial)
             transport = None
             time.sleep(0.1)
     if not transport:
-        raise PortMissingError(f"{port} vanished and did not return; check the cable")
+        raise failure
     close_port(transport.serial)
     raise SilentBoardError(
         f"no MicroPython answers on {port}. Run the command again and reset the board while it "
@@ -195,7 +214,7 @@ def _connect(port: str) -> Any:
     try:
         transport = SerialTransport(find_device(port))
     except (TransportError, ValueError):
-        close_port(open_port(port))  # raises the reason, which mpremote keeps to itself
+        check_port(port)  # raises the reason, which mpremote keeps to itself
         raise PortError(f"{port} could not be opened; try again") from None
     transport.serial.timeout = ANSWER_S
     if not port.startswith("rfc2217:"):
@@ -204,7 +223,7 @@ def _connect(port: str) -> Any:
 
 
 def _knock(line: serial.Serial) -> bool:
-    """The knock restarts running firmware; Ctrl-C stops a booting board; Ctrl-B asks for a prompt."""
+    """The knock restarts running firmware, Ctrl-C stops its boot, and Ctrl-B asks for a prompt."""
     line.write(KNOCK + b"\x03\x02")
     heard = b""
     for _ in range(15):

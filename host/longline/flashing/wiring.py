@@ -30,7 +30,9 @@ CHIPS = {
         battery_pin=35,
         input_only=range(34, 40),
     ),
-    "esp32s3": Chip({*range(19), 21, *range(33, 43), *range(45, 49)}, range(1, 11), 3000, 3050, 2, 1),
+    "esp32s3": Chip(
+        {*range(19), 21, *range(33, 43), *range(45, 49)}, range(1, 11), 3000, 3050, 2, 1
+    ),
     "esp32c3": Chip({*range(11), 20, 21}, range(5), 2500, 2750, sensor_pin=3, battery_pin=4),
     "rp2": Chip({*range(23), 26, 27, 28, 29}, range(26, 30), 3300, 3295, 27, 29),
 }
@@ -120,7 +122,9 @@ def _check_pins(site: Site, chip_name: str, pins: dict[str, int]) -> None:
         users[pin].append(name)
         analog = name == "battery" or (name == "sensor" and site.sensor.kind == "analog")
         if pin not in chip.pins:
-            raise ValueError(f"pin {pin} ({name}) is absent or taken on an {chip_name}; use another")
+            raise ValueError(
+                f"pin {pin} ({name}) is absent or taken on an {chip_name}; use another"
+            )
         if analog and pin not in chip.analog:
             raise ValueError(
                 f"pin {pin} ({name}) cannot measure a voltage on an {chip_name}, or not with the "

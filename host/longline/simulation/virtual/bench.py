@@ -157,6 +157,8 @@ class Bench:
             self.broadcast(seat.request.frame, seat)
         elif kind in ("nap", "deep_sleep"):
             awake_us = BOOT_US if kind == "deep_sleep" else 0
-            elapsed_us = awake_us + round((elapsed_us - awake_us) / (1 + seat.sleep_error_ppm / 1e6))
+            elapsed_us = awake_us + round(
+                (elapsed_us - awake_us) / (1 + seat.sleep_error_ppm / 1e6)
+            )
         value = seat.battery_mv if kind == "battery" else seat.reading if kind == "sense" else None
         return Outcome(elapsed_us, seat.heard, value=value)

@@ -81,7 +81,7 @@ def install_fakes() -> None:
     names: Any = builtins
     names.print = stdio.show
     names.open = open_file
-    root = vfs.VfsPosix(os.getcwd())
+    root = vfs.VfsPosix(os.getcwd())  # type: ignore[attr-defined]  # only on the Unix port
     vfs.umount("/")
     vfs.mount(root, "/")
 

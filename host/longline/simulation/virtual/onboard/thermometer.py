@@ -30,7 +30,9 @@ class DS18X20:
         if self._started_us is None or core.clock_us - self._started_us < CONVERSION_US:
             return b"\x50\x05\x4b\x46\x7f\xff\x0c\x10\x1c"
         sixteenths = round(16 * self._celsius)
-        return struct.pack("<h4sB2s", sixteenths, b"\x4b\x46\x7f\xff", 16 - sixteenths % 16, b"\x10")
+        return struct.pack(
+            "<h4sB2s", sixteenths, b"\x4b\x46\x7f\xff", 16 - sixteenths % 16, b"\x10"
+        )
 
     def read_temp(self, rom: bytes) -> float:
         return float(struct.unpack_from("<h", self.read_scratch(rom))[0] / 16)

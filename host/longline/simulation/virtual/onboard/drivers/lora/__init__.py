@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 class RxPacket(bytearray):
     rssi = -60
-    ticks_ms = 0
+    ticks_ms: "Any" = 0
 
 
 class _Modem:
@@ -77,7 +77,7 @@ class _Modem:
     def start_send(self) -> None:
         self._chip.transmit()
 
-    def poll_send(self) -> "int | bool":
+    def poll_send(self) -> "Any":
         if not self._chip.flags & lora_chip.TX_DONE:
             return True
         self._standby()

@@ -1,0 +1,169 @@
+"""Tests a flashed board's parts, each through the firmware's own code."""
+
+import contextlib
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from longline.flashing.bundle import fingerprint
+from longline.flashing.install import CRASH_LOG, HOME, BoardFacts, identify, load_board
+from longline.flashing.keys import key_id
+from longline.flashing.serial_port import PortError
+from longline.flashing.session import BoardError, Session
+
+LISTEN_MS = 1000
+WORST_CLOCK_PPM = 30_000  # what the line is tested to follow
+USB_MV = 4500  # more than any supported cell
+
+Verdict = Literal["ok", "warning", "FAILED"]
+Clock = Callable[[], float]
+
+
+@dataclass(frozen=True)
+class Finding:
+    part: str
+    verdict: Verdict
+    detail: str
+
+
+@dataclass(frozen=True)
+class Drift:
+    error_ppm: float  # positive: sleeps last too long
+    doubt_ppm: float
+
+
+def examine(
+    port: str, key: bytes | None, sleep_s: float, wait_s: float | None
+) -> Iterator[Finding]:
+    """The board restarts afterwards."""
+    with Session(port, wait_s) as session:
+        facts = identify(session)
+        facts.chip()
+        yield Finding("board", "ok", f"{facts.machine}, MicroPython {facts.release}")
+        firmware = _firmware(session, facts)
+        yield firmware
+        if firmware.verdict == "FAILED":
+            return
+        if key is not None:
+            same = facts.port["key_id"] == key_id(key)
+            detail = "the site's" if same else "not the site's; flash the board again"
+            yield Finding("key", "ok" if same else "FAILED", detail)
+        yield _crashes(session)
+        load_board(session)
+        yield _radio(session, facts)
+        if not facts.port["bridge"]:
+            yield _sensor(session, facts)
+            yield _battery(session, facts)
+            yield _sleep_clock(measure_drift(session, sleep_s))
+
+
+def measure_drift(session: Session, sleep_s: float, clock: Clock = time.monotonic) -> Drift | None:
+    """A light sleep, on the clock of deep sleep, against the host's. None if the board reset."""
+    before_ticks, before_s, doubt_before_s = _compare(session, clock)
+    try:
+        session.run(
+            f"end = time.ticks_add(time.ticks_ms(), {round(1000 * sleep_s)})\n"
+            "while (left := time.ticks_diff(end, time.ticks_ms())) > 0:\n"
+            " machine.lightsleep(left)",
+            timeout_s=1.2 * sleep_s + 3,
+        )
+    except PortError:  # native USB stops in light sleep
+        session.reconnect()
+    after_ticks, after_s, doubt_after_s = _compare(session, clock)
+    counted_s = (after_ticks - before_ticks) % 2**30 / 1000
+    error = (after_s - before_s - counted_s) / sleep_s
+    if counted_s < sleep_s or abs(error) > 0.5:
+        return None
+    return Drift(1e6 * error, 1e6 * (doubt_before_s + doubt_after_s) / sleep_s)
+
+
+def _compare(session: Session, clock: Clock) -> tuple[int, float, float]:
+    """The board's ticks, the host's time then, and how far off that may be."""
+    samples = []
+    for _ in range(5):
+        start_s = clock()
+        ticks = session.value("time.ticks_ms()")
+        half_s = (clock() - start_s) / 2
+        samples.append((ticks, start_s + half_s, half_s + 0.001))
+    return min(samples, key=lambda sample: sample[2])
+
+
+def _firmware(session: Session, facts: BoardFacts) -> Finding:
+    if facts.role is None:
+        return Finding("firmware", "FAILED", "none; run `longline flash`")
+    name = facts.port["firmware"]
+    folder = f"{HOME}/{name}"
+    digests = session.value(f"digests({folder!r})", timeout_s=60)
+    intact = name == fingerprint({path[len(folder) + 1 :]: it for path, it in digests.items()})
+    if not intact or not session.value("text('/main.py') is not None"):
+        return Finding("firmware", "FAILED", "files are missing or changed; flash the board again")
+    return Finding("firmware", "ok", f"{name}, {facts.role} of {facts.port['site']}")
+
+
+def _crashes(session: Session) -> Finding:
+    lines = (session.value(f"text({CRASH_LOG!r})") or b"").decode(errors="replace").splitlines()
+    if not lines:
+        return Finding("crashes", "ok", "none recorded")
+    return Finding("crashes", "warning", f"{lines[-1]}; the tracebacks are in {CRASH_LOG}")
+
+
+def _radio(session: Session, facts: BoardFacts) -> Finding:
+    kind = facts.port["radio"]["kind"]
+    try:
+        session.run("drive(board.radio_on())")
+        sent = session.value("board.radio.send(b'longline doctor')")
+        heard = session.value(f"drive(board.listen({LISTEN_MS})) and board.radio.rssi_dbm")
+    except BoardError as error:
+        remedy = "check the supply" if kind == "espnow" else "check the wiring against [pins]"
+        if "0x20" in error.reason:
+            remedy = "its oscillator did not start; set tcxo_mv under [pins], or 0 for a crystal"
+        return Finding("radio", "FAILED", f"{kind}: {error.reason}; {remedy}")
+    finally:
+        with contextlib.suppress(BoardError):
+            session.run("board.radio_off()")
+    if not sent:
+        remedy = "check the supply" if kind == "espnow" else "check the wire to DIO1 or DIO0"
+        return Finding("radio", "FAILED", f"{kind} starts, but a send never ends; {remedy}")
+    others = "`longline survey` tests its reach" if heard is None else f"heard {heard} dBm"
+    return Finding("radio", "ok", f"{kind} starts and sends; {others}")
+
+
+def _sensor(session: Session, facts: BoardFacts) -> Finding:
+    sensor = facts.port["sensor"]
+    try:
+        session.run("from longline_node.ports import sensors")
+        reading = session.value(
+            "str(sensors.read(board, config['port']['sensor']))",
+            timeout_s=15 + sensor["warm_up_ms"] / 1000,
+        )
+    except BoardError as error:
+        return Finding("sensor", "FAILED", f"{sensor['kind']}: {error.reason}")
+    if reading == "None":
+        where = "its read()" if sensor["pin"] is None else f"its power and pin {sensor['pin']}"
+        return Finding("sensor", "FAILED", f"{sensor['kind']} gives nothing; check {where}")
+    if math.isinf(float(reading)):
+        return Finding("sensor", "FAILED", "off its scale; check the divider, low_mv and high_mv")
+    return Finding("sensor", "ok", f"{sensor['kind']} reads {float(reading):.6g}")
+
+
+def _battery(session: Session, facts: BoardFacts) -> Finding:
+    if not facts.port["battery"]:
+        return Finding("battery", "warning", "no `battery` under [pins]; only charge is counted")
+    voltage_mv = session.value("board.battery_mv()")
+    if not voltage_mv:
+        pin = facts.port["battery"]["pin"]
+        return Finding("battery", "FAILED", f"no voltage on pin {pin}; check the cell and divider")
+    if voltage_mv > USB_MV:
+        return Finding("battery", "warning", f"{voltage_mv} mV, which may be the USB supply")
+    return Finding("battery", "ok", f"{voltage_mv} mV")
+
+
+def _sleep_clock(drift: Drift | None) -> Finding:
+    if drift is None:
+        return Finding("sleep clock", "warning", "not measured: the board reset in its sleep")
+    detail = f"{drift.error_ppm:+.0f} ppm, give or take {drift.doubt_ppm:.0f}"
+    if abs(drift.error_ppm) - drift.doubt_ppm > WORST_CLOCK_PPM:
+        return Finding("sleep clock", "FAILED", f"{detail}; supply 3.3 V, or use another board")
+    return Finding("sleep clock", "ok", detail)

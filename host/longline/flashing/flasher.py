@@ -1,0 +1,121 @@
+"""Takes one board after another from any state to its role on the line."""
+
+import contextlib
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+
+from longline.errors import LonglineError
+from longline.flashing import bundle, image
+from longline.flashing.install import BoardFacts, identify, install
+from longline.flashing.keys import key_id, load_key
+from longline.flashing.roles import Role, roles
+from longline.flashing.serial_port import PortError, PortMissingError, same_port
+from longline.flashing.session import WAIT_S, Session, SilentBoardError
+from longline.flashing.survey import arm
+from longline.flashing.wiring import chip_of, port_section
+from longline.sink.provision import board_config
+from longline.site.model import Site
+
+log = logging.getLogger(__name__)
+
+BLANK_WAIT_S = 6.0  # a board that is silent for this long, through a reset, has no MicroPython
+
+
+@dataclass(frozen=True)
+class Options:
+    image: Path | None = None  # of MicroPython, to install first
+    drive: Path | None = None  # where a Pico's UF2 drive is mounted
+    lora_driver: str | None = None
+    force: bool = False  # change a board's role
+    survey: bool = False  # leave it answering `longline survey`
+    wait_s: float | None = None  # for a port that is not there yet
+
+
+class Flasher:
+    def __init__(self, site: Site, options: Options) -> None:
+        """Whatever can be refused without a board is refused here."""
+        self._site = site
+        self._options = options
+        self._key = load_key(site)
+        port_section(site, chip_of(site.board), bridge=False)
+        self._sources = bundle.sources(site, options.lora_driver)
+        self._done: dict[str, Role] = {}  # by the chip's unique id
+
+    def flash(self, port: str, role: Role | None) -> str:
+        """Without a role, the board keeps the one it has. Returns a line for the user."""
+        wait_s = self._options.wait_s
+        if self._options.image:
+            wait_s = wait_s or WAIT_S
+            role = self._install_image(self._options.image, port, role, wait_s)
+        with Session(port, wait_s) as session:
+            facts = identify(session)
+            role = self._admit(port, facts, role)
+            chip = facts.chip()
+            if chip != chip_of(self._site.board) and not role.is_bridge:
+                log.warning("%s: an %s, but the site plans for %s", port, chip, self._site.board)
+            config = board_config(self._site, role.address, self._key)
+            config["port"] = {
+                **port_section(self._site, chip, bridge=role.is_bridge),
+                "name": role.name,
+                "site": self._site.name,
+                "key_id": key_id(self._key),
+            }
+            firmware = install(session, bundle.compiled(self._sources, facts.mpy), config)
+            if self._options.survey:
+                arm(session)
+        self._done[facts.unique_id] = role
+        return f"{role}: {chip} {facts.unique_id}, firmware {firmware}, verified"
+
+    def _admit(self, port: str, facts: BoardFacts, role: Role | None) -> Role:
+        present = facts.role
+        ours = present in roles(self._site) and facts.port["site"] == self._site.name
+        if role is None:
+            if present is None or not ours:
+                raise LonglineError(
+                    f"the board on {port} is not one of {self._site.name}; "
+                    "say what it is to be, with --node or --bridge"
+                )
+            return present
+        if self._done.get(facts.unique_id, role) != role:
+            raise LonglineError(
+                f"the board on {port} has just become {self._done[facts.unique_id]}; "
+                "plug in the next one"
+            )
+        if present and not (ours and present == role) and not self._options.force:
+            raise LonglineError(
+                f"the board on {port} is {present} of {facts.port['site']}, and was left as it "
+                f"is; add --force to make it {role}"
+            )
+        return role
+
+    def _install_image(self, file: Path, port: str, role: Role | None, wait_s: float) -> Role:
+        """Erasing forgets who the board was, so it is asked first."""
+        chip = image.image_chip(file)
+        try:
+            with Session(port, self._options.wait_s or BLANK_WAIT_S) as session:
+                role = self._admit(port, identify(session), role)
+                port_section(self._site, chip, bridge=role.is_bridge)
+                if chip == "rp2":
+                    with contextlib.suppress(PortError):  # it leaves without an answer
+                        session.run("machine.bootloader()", timeout_s=1)
+        except (SilentBoardError, PortMissingError):
+            role = self._admit_unknown(port, role)
+            port_section(self._site, chip, bridge=role.is_bridge)
+        if chip == "rp2":
+            image.write_uf2(file, self._options.drive, wait_s)
+        else:
+            image.write_with_esptool(file, port)
+        return role
+
+    def _admit_unknown(self, port: str, role: Role | None) -> Role:
+        if role is None:
+            raise LonglineError(f"{port} does not say what it is; add --node or --bridge")
+        bridges = filter(None, (self._site.left_port, self._site.right_port))
+        at_a_bridge = any(same_port(port, bridge) for bridge in bridges)
+        if at_a_bridge and not role.is_bridge and not self._options.force:
+            raise LonglineError(
+                f"{port} is a bridge's port in {self._site.path}, and its board does not say what "
+                f"it is; add --force to erase it and make it {role}"
+            )
+        return role
