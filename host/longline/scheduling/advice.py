@@ -6,9 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from longline.records import Floats
-from longline.scheduling.closed_form import capacities, running_total, window_bound, window_sums
+from longline.scheduling.closed_form import (
+    capacities,
+    last_possible,
+    running_total,
+    window_bound,
+    window_sums,
+)
 from longline.scheduling.line import SLACK_M, Ints, Line
-from longline.scheduling.longevity import lifetime
+from longline.scheduling.longevity import Supply, lifetime
 
 
 @dataclass(frozen=True)
@@ -28,9 +34,10 @@ class Addition:
     gain_slots: int
 
 
-def short_windows(line: Line, budgets: Ints, slots: int) -> list[Stretch]:
+def short_windows(supply: Supply, slots: int) -> list[Stretch]:
     """The stretches that cannot serve one slot more than `slots`."""
-    totals = running_total(capacities(budgets, slots + 1))
+    line, budgets, _, drain = supply
+    totals = running_total(capacities(budgets, slots + 1, drain))
     short = window_sums(line, totals) <= slots
     starts, stops = (ends[short].tolist() for ends in line.windows)
     return stretches(line, list(zip(starts, stops, strict=True)))
@@ -50,26 +57,26 @@ def stretches(line: Line, slices: list[tuple[int, int]]) -> list[Stretch]:
     ]
 
 
-def best_addition(
-    line: Line, budgets: Ints, min_active: int, count: int, budget: int, now_slots: int
-) -> Addition:
+def best_addition(supply: Supply, count: int, budget: int, now_slots: int) -> Addition:
     """Where `count` nodes of that budget add most. Exact where distance alone decides reach."""
+    line = supply.line
     # With unequal ranges, plan as if all were equal, for several ranges, and try each plan.
     ranges_m = np.unique(np.minimum(np.quantile(line.ranges_m, [0, 0.25, 0.5, 1]), line.range_m))
     plans = []
     for range_m in ranges_m:
         plain = Line(line.stations_m, np.full_like(line.ranges_m, range_m), range_m)
-        plans.append(_place(plain, budgets, min_active, count, budget))
+        plans.append(_place(supply._replace(line=plain), count, budget))
     if line.banned:
         middles_m = [line.stations_m[[i + 1, j + 1]].mean() for i, j in sorted(line.banned)]
         plans.append(np.resize(middles_m, count))
-    lives = [lifetime(*_with_nodes(line, budgets, plan, budget), min_active) for plan in plans]
+    lives = [lifetime(*_with_nodes(supply, plan, budget)) for plan in plans]
     slots = max(*lives, now_slots)
     positions_m = tuple(sorted(plans[int(np.argmax(lives))].tolist()))
     return Addition(positions_m, budget, slots, slots - now_slots)
 
 
-def _with_nodes(line: Line, budgets: Ints, positions_m: Floats, budget: int) -> tuple[Line, Ints]:
+def _with_nodes(supply: Supply, positions_m: Floats, budget: int) -> Supply:
+    line, budgets, min_active, drain = supply
     positions_m = np.sort(positions_m)
     places = line.positions_m.searchsorted(positions_m)
 
@@ -82,30 +89,33 @@ def _with_nodes(line: Line, budgets: Ints, positions_m: Floats, budget: int) -> 
         line.range_m,
         frozenset((moved(i), moved(j)) for i, j in line.banned),
     )
-    return wider, np.insert(budgets, places, budget)
+    drain = np.insert(drain, places, np.median(drain))
+    return Supply(wider, np.insert(budgets, places, budget), min_active, drain)
 
 
-def _place(line: Line, budgets: Ints, min_active: int, count: int, budget: int) -> Floats:
+def _place(supply: Supply, count: int, budget: int) -> Floats:
     """The best places on a line of equal ranges, by bisection on the lifetime that they give."""
+    line, budgets, min_active, drain = supply
+    new_drain = float(np.median(drain))
 
-    def needed(slots: int) -> list[float] | None:
-        capacity, each = capacities(budgets, slots), min(budget, slots)
+    def needed(slots: int, way: int = 1) -> list[float] | None:
+        """The places at the very edge of the range, walking right (1) or left (-1)."""
+        capacity = capacities(budgets, slots, drain)
+        each = int(capacities(np.array([budget]), slots, new_drain)[0])
         if capacity.sum() + count * each < min_active * slots:
             return None
-        return _latest(line.stations_m, line.range_m, capacity, each, slots, count)
+        stations_m = way * line.stations_m[::way]
+        found = _latest(stations_m, line.range_m, capacity[::way], each, slots, count)
+        return found and [way * place_m for place_m in found[::way]]
 
-    low, high = 0, (int(budgets.sum()) + count * budget) // min_active + 1
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if needed(middle) is None else (middle, high)
+    most = int(budgets.sum() + count * budget) // min_active
+    slots = last_possible(lambda slots: needed(slots) is not None, 0, most)
 
-    # The latest places are at the very edge of the range. Prefer the middle of what would do.
-    latest = np.array(needed(low))
-    mirrored = -line.stations_m[::-1], line.range_m, capacities(budgets, low)[::-1]
-    earliest = -np.array(_latest(*mirrored, min(budget, low), low, count) or [])[::-1]
+    # Prefer the middle of what would do, in whole metres.
+    latest, earliest = np.array(needed(slots)), np.array(needed(slots, -1) or [])
     middles = (latest + earliest) / 2 if earliest.size == latest.size else latest
     for places in (np.clip(middles.round(), *line.stations_m[[0, -1]]), middles, latest):
-        if window_bound(*_with_nodes(line, budgets, places, budget), 1) >= low:
+        if window_bound(*_with_nodes(supply, places, budget)._replace(min_active=1)) >= slots:
             break
     while places.size < count:  # the rest only add to the total: put them in the widest gaps
         stations_m = np.sort(np.append(line.stations_m, places))
@@ -141,8 +151,7 @@ def _latest(
             break
         short = slots - int(held(np.array([from_m]))[0]) - each * (len(placed) - passed)
         if short > 0:
-            more = -(-short // each)
-            if len(placed) + more > most:
+            if short > each * (most - len(placed)):
                 return None
-            placed += [from_m + range_m] * more
+            placed += [from_m + range_m] * -(-short // each)
     return placed

@@ -8,17 +8,17 @@ import numpy as np
 
 from longline.scheduling.chains import ChainSearch
 from longline.scheduling.line import Ints, Line
-from longline.scheduling.runs import Run
+from longline.scheduling.runs import Pace, Run
 
 
-def everyone(line: Line, budgets: Ints, min_active: int, _: Random) -> Iterator[Run]:
+def everyone(line: Line, budgets: Ints, min_active: int, *_: object) -> Iterator[Run]:
     """CDG and CSF: every node in every slot. CSF's relays pay for a slot as its sensors do."""
     nodes = list(range(line.size))
     if line.size >= min_active and line.is_chain(nodes):
         yield Run.of(nodes, int(budgets.min()))
 
 
-def mecda(line: Line, budgets: Ints, min_active: int, _: Random) -> Iterator[Run]:
+def mecda(line: Line, budgets: Ints, min_active: int, *_: object) -> Iterator[Run]:
     """The fewest nodes with the shortest hops, kept until one of them is spent."""
     search, left = ChainSearch(line), budgets.copy()
     while chain := search.fewest(np.where(left > 0, 0.0, -np.inf), min_active):
@@ -27,29 +27,33 @@ def mecda(line: Line, budgets: Ints, min_active: int, _: Random) -> Iterator[Run
         left[chain] -= slots
 
 
-def cdc(line: Line, budgets: Ints, min_active: int, random: Random) -> Iterator[Run]:
+def cdc(line: Line, budgets: Ints, min_active: int, pace: Pace, random: Random) -> Iterator[Run]:
     """Each hop goes to a random live node ahead, until M are passed and the sink is in reach."""
-    return _slot_by_slot(line, budgets, lambda routes, _: routes.walk(min_active, random.choice))
+    return _slot_by_slot(
+        line, budgets, pace, lambda routes, _: routes.walk(min_active, random.choice)
+    )
 
 
-def gbs_random(line: Line, budgets: Ints, min_active: int, random: Random) -> Iterator[Run]:
+def gbs_random(
+    line: Line, budgets: Ints, min_active: int, pace: Pace, random: Random
+) -> Iterator[Run]:
     """GBS+R: the longest jumps, filled up to M with random nodes."""
 
     def pick(routes: _Routes, left: Ints) -> list[int]:
         alive = np.flatnonzero(left).tolist()
         return _fill(line, routes.walk(0, max), random.sample(alive, len(alive)), min_active)
 
-    return _slot_by_slot(line, budgets, pick)
+    return _slot_by_slot(line, budgets, pace, pick)
 
 
-def gbs_most(line: Line, budgets: Ints, min_active: int, _: Random) -> Iterator[Run]:
+def gbs_most(line: Line, budgets: Ints, min_active: int, pace: Pace, _: Random) -> Iterator[Run]:
     """GBS+M: the longest jumps, filled up to M with the nodes that have most left."""
 
     def pick(routes: _Routes, left: Ints) -> list[int]:
         richest = np.argsort(-left, kind="stable")[: np.count_nonzero(left)]
         return _fill(line, routes.walk(0, max), richest.tolist(), min_active)
 
-    return _slot_by_slot(line, budgets, pick)
+    return _slot_by_slot(line, budgets, pace, pick)
 
 
 class _Routes:
@@ -78,13 +82,14 @@ class _Routes:
 
 
 def _slot_by_slot(
-    line: Line, budgets: Ints, pick: Callable[[_Routes, Ints], list[int] | None]
+    line: Line, budgets: Ints, pace: Pace, pick: Callable[[_Routes, Ints], list[int] | None]
 ) -> Iterator[Run]:
     left = budgets.copy()
     routes = _Routes(line, left)
     while chain := pick(routes, left):
-        yield Run.of(chain)
-        left[chain] -= 1
+        slots = pace.hold(left, chain)
+        yield Run.of(chain, slots)
+        left[chain] -= slots
         if not left[chain].all():
             routes = _Routes(line, left)
 

@@ -3,6 +3,8 @@
 docs/scheduling.md has the proof.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from longline.records import Floats
@@ -12,9 +14,14 @@ Budgets = Floats | Ints
 Drain = float | Floats
 
 
+def spendable(budgets: Budgets, slots: int, drain: Drain) -> Ints:
+    """The activations left to each node once it has set aside the drain of `slots` slots."""
+    return np.maximum(budgets - drain * slots, 0).astype(np.int64)
+
+
 def capacities(budgets: Budgets, slots: int, drain: Drain = 0.0) -> Ints:
     """How many of `slots` slots each node can serve."""
-    return np.minimum(np.maximum(budgets - drain * slots, 0), slots).astype(np.int64)
+    return np.minimum(spendable(budgets, slots, drain), slots)
 
 
 def running_total(duties: Ints) -> Ints:
@@ -44,9 +51,13 @@ def window_bound(line: Line, budgets: Budgets, min_active: int, drain: Drain = 0
 
     totals = running_total(np.maximum(budgets, 0).astype(np.int64))
     high = int(window_sums(line, totals).min(initial=totals[-1] // min_active))
+    return last_possible(possible, 0, high)
+
+
+def last_possible(possible: Callable[[int], bool], low: int, high: int) -> int:
+    """The largest possible number from `low`, which is possible, to `high`."""
     if possible(high):  # the usual case without drain: no node has more than it can spend
         return high
-    low = 0
     while high - low > 1:
         middle = (low + high) // 2
         low, high = (middle, high) if possible(middle) else (low, middle)

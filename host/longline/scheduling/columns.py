@@ -7,6 +7,7 @@ at most what the budgets are worth, so the ratio of the two bounds every schedul
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import linprog
@@ -19,12 +20,13 @@ from longline.scheduling.closed_form import window_bound
 from longline.scheduling.line import Ints, Line
 from longline.scheduling.longevity import greedy_runs
 from longline.scheduling.programs import Chain, membership, whole
-from longline.scheduling.runs import Run
+from longline.scheduling.runs import Pace, Run
 
 MAX_ROUNDS = 200
 MAX_WORK = 6_000_000  # matrix entries in all rounds together; large lines get fewer rounds
 CHAINS_A_ROUND = 12
 MAX_DIVES = 40
+REDONE_SLOTS = 1000
 
 
 @dataclass(frozen=True)
@@ -46,10 +48,7 @@ class ColumnSolver:
         self._line, self._budgets, self._min_active = line, budgets, min_active
         self._search = ChainSearch(line)
         self._tick = tick
-        self._greedy = Counter[Chain]()
-        for chain, slots in greedy_runs(line, budgets, min_active):
-            self._greedy[tuple(chain)] += slots
-            tick()
+        self._greedy = self._greedily(budgets)
         self._chains = dict.fromkeys(self._greedy)
         self._work = 0
         self.certificate = Certificate(np.full(line.size, 1 / min_active))
@@ -58,14 +57,20 @@ class ColumnSolver:
             self.certificate = self._generate(budgets, self.certificate, self.bound)[1]
             self.bound = min(self.bound, self.certificate.most_slots(budgets))
 
-    def schedule(self) -> Run:
-        """The longest of the rounded program, the greedy start and `balance`."""
-        best = self._greedy
+    def schedule(self, pace: Pace) -> Run:
+        """The longer of the rounded program and `balance`."""
+        best = self._rounded
         if best.total() < self.bound:
-            best = max(best, self._dive(), key=Counter.total)
-        if best.total() < self.bound:
-            best = max(best, self._balanced(self._budgets, best.total()), key=Counter.total)
+            best = max(best, self._balanced(self._budgets, best.total(), pace), key=Counter.total)
         return Run.mixed(best.items())
+
+    @cached_property
+    def _rounded(self) -> Counter[Chain]:
+        best = self._greedy
+        for attempt in (self._redo_ending, lambda _: self._dive(), self._redo_ending):
+            if best.total() < self.bound:
+                best = max(best, attempt(best), key=Counter.total)
+        return best
 
     def _generate(
         self, budgets: Ints, best: Certificate, enough: int
@@ -98,17 +103,23 @@ class ColumnSolver:
     def _solve(self, budgets: Ints) -> tuple[dict[Chain, float], Floats]:
         """How long each known chain runs in the relaxed knapsack, and what each node is worth."""
         self._tick()
+        spent = set(np.flatnonzero(budgets == 0).tolist())
+        self._chains = {chain: None for chain in self._chains if spent.isdisjoint(chain)}
         chains = list(self._chains)
+        if not chains:
+            return {}, np.zeros(self._line.size)
         matrix = membership(chains, self._line.size)
         self._work += matrix.nnz
-        result = linprog(-np.ones(len(chains)), A_ub=matrix, b_ub=budgets, options=_OPTIONS)
+        result = linprog(
+            -np.ones(len(chains)), A_ub=matrix, b_ub=budgets, options={"presolve": False}
+        )
         if not result.success:
             raise LonglineError(f"HiGHS failed ({result.message}); use `--scheduler balance`")
         uses = {chain: slots for chain, slots in zip(chains, result.x, strict=True) if slots > 0}
         return uses, np.maximum(-result.ineqlin.marginals, 0.0)
 
     def _dive(self) -> Counter[Chain]:
-        """Round down, solve for what is left, and again; `balance` takes the last crumbs."""
+        """Round down, solve for what is left, and again."""
         taken, left = Counter[Chain](), self._budgets.copy()
         self._work = 0
         for _ in range(MAX_DIVES):
@@ -120,21 +131,32 @@ class ColumnSolver:
                 _spend([(max(uses, key=uses.__getitem__), 1)], left, taken)
             if taken.total() == before or self._work > MAX_WORK:
                 break
-        return taken + self._balanced(left, 0)
+        return taken + self._greedily(left)
 
-    def _balanced(self, budgets: Ints, to_beat: int) -> Counter[Chain]:
+    def _redo_ending(self, schedule: Counter[Chain]) -> Counter[Chain]:
+        """Hand the last slots of every chain to `balance`, which is good at using up crumbs."""
+        taken, left = Counter[Chain](), self._budgets.copy()
+        kept = max(0.0, 1 - REDONE_SLOTS / schedule.total())
+        _spend(((chain, int(slots * kept)) for chain, slots in schedule.items()), left, taken)
+        return taken + self._balanced(left, schedule.total() - taken.total(), Pace())
+
+    def _greedily(self, budgets: Ints) -> Counter[Chain]:
+        taken = Counter[Chain]()
+        for chain, slots in greedy_runs(self._line, budgets, self._min_active):
+            self._tick()
+            taken[tuple(chain)] += slots
+        return taken
+
+    def _balanced(self, budgets: Ints, to_beat: int, pace: Pace) -> Counter[Chain]:
         """What `balance` does, cut short once the certificate shows that it cannot win."""
         taken, left, slots = Counter[Chain](), budgets.copy(), 0
-        for run in balance(self._line, budgets, self._min_active):
+        for run in balance(self._line, budgets, self._min_active, pace):
             self._tick()
-            _spend(Counter(map(tuple, run)).items(), left, taken)
+            _spend(run.uses(), left, taken)
             slots += run.slots
             if slots + self.certificate.most_slots(left) <= to_beat:
                 break
         return taken
-
-
-_OPTIONS = {"presolve": False}
 
 
 def _spend(uses: Iterable[tuple[Chain, int]], left: Ints, taken: Counter[Chain]) -> None:

@@ -1,6 +1,7 @@
 """How long a line can live, quickly."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,32 +15,44 @@ from longline.scheduling.line import Line
 MAX_ACTIVATIONS = 2**53  # on the whole line, so that floats still count them exactly
 
 
+class Supply(NamedTuple):
+    """The arguments of `lifetime`, with one budget and one drain for each node."""
+
+    line: Line
+    budgets: Floats
+    min_active: int
+    drain: Floats
+
+
 def lifetime(line: Line, budgets: ArrayLike, min_active: int, drain: ArrayLike = 0.0) -> int:
     """The most slots that any schedule lasts.
 
     `budgets` are in activations, and `drain` is what a node loses in every slot, awake or asleep.
     Where reach is not monotone the result is a lifetime that can be had, and may fall short.
     """
-    charge = checked_budgets(line, budgets, min_active)
-    loss = np.asarray(drain, dtype=float)
-    if loss.shape not in ((), charge.shape) or not (np.isfinite(loss) & (loss >= 0)).all():
-        raise LonglineError("the drain must be 0 or more: one number, or one for each node")
+    _, charge, _, loss = checked_supply(line, budgets, min_active, drain)
     bound = window_bound(line, charge, min_active, loss)
     if line.monotone or not bound:
         return bound
     return min(bound, sum(slots for _, slots in greedy_runs(line, charge, min_active, loss)))
 
 
-def checked_budgets(line: Line, budgets: ArrayLike, min_active: int) -> Floats:
-    """The budgets as an array, with an overdrawn battery counted as empty."""
-    charge = np.maximum(np.asarray(budgets, dtype=float), 0.0)
+def checked_supply(line: Line, budgets: ArrayLike, min_active: int, drain: ArrayLike) -> Supply:
+    """The arguments as arrays, with an overdrawn battery counted as empty."""
+    try:
+        charge = np.maximum(np.asarray(budgets, dtype=float), 0.0)
+        loss = np.asarray(drain, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise LonglineError(f"budgets and the drain must be numbers ({error})") from None
     if min_active < 1:
         raise LonglineError(f"at least 1 node must be active, not {min_active}; raise M")
     if charge.shape != (line.size,):
         raise LonglineError(f"give one budget for each of the {line.size} nodes")
     if not charge.sum() <= MAX_ACTIVATIONS:
         raise LonglineError(f"budgets must be numbers that sum to at most {MAX_ACTIVATIONS:.0e}")
-    return charge
+    if loss.shape not in ((), charge.shape) or not (np.isfinite(loss) & (loss >= 0)).all():
+        raise LonglineError("the drain must be 0 or more: one number, or one for each node")
+    return Supply(line, charge, min_active, np.broadcast_to(loss, charge.shape))
 
 
 def greedy_runs(
@@ -47,7 +60,7 @@ def greedy_runs(
 ) -> Iterator[tuple[list[int], int]]:
     """Chains, and for how many slots each runs: a good schedule in few steps, whatever the budgets.
 
-    A node costs more the less it has, and the cheapest chain spends a third of its poorest node.
+    A node costs more the less it has, and the cheapest chain spends a sixth of its poorest node.
     """
     search = ChainSearch(line)
     left = budgets.astype(float)
@@ -56,7 +69,7 @@ def greedy_runs(
         chain = search.cheapest(scarcity(duties), min_active)
         if not chain:
             return
-        slots = max(1, int(duties[chain].min()) // 3)
+        slots = max(1, int(duties[chain].min()) // 6)
         yield chain, slots
         left -= drain * slots
         left[chain] -= slots

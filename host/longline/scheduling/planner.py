@@ -1,30 +1,41 @@
 """One line with its budgets: its schedules, their bounds and what limits them."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
+from itertools import islice
 from random import Random
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from longline.energy.gauge import MC_PER_MAH
+from longline.energy.hardware import hardware_for
 from longline.errors import LonglineError
 from longline.scheduling import advice, baselines
 from longline.scheduling.advice import Addition, Stretch
 from longline.scheduling.balance import balance
-from longline.scheduling.closed_form import capacities, window_bound
+from longline.scheduling.checks import check_site
+from longline.scheduling.closed_form import last_possible, spendable, window_bound
 from longline.scheduling.dealing import hand, share_duties
 from longline.scheduling.line import Ints, Line
-from longline.scheduling.longevity import checked_budgets
+from longline.scheduling.longevity import checked_supply, lifetime
 from longline.scheduling.repair import repair
-from longline.scheduling.runs import Run
+from longline.scheduling.runs import Pace, Run
+from longline.site.model import Site
 
 if TYPE_CHECKING:
     from longline.scheduling.columns import ColumnSolver
 
 MAX_ADDED = 1000
+MAX_REPAIRED_SLOTS = 100_000  # the repair changes past slots, so it holds them all
+PATIENT_ACTIVATIONS = 1_000_000  # `estimate` counts a schedule of up to so many slot by slot
+PATIENCE = 1000  # choices; enough for `balance` to find that it repeats itself, where it does
+MAX_TRIALS = 6  # of how much to set aside for sleep
+TOLERANCE = 1e-3  # between the slots that sleep is set aside for, and those that are lived
 
-_BASELINES = {
+_BASELINES: dict[str, Callable[[Line, Ints, int, Pace, Random], Iterator[Run]]] = {
     "gbs+m": baselines.gbs_most,
     "gbs+r": baselines.gbs_random,
     "cdc": baselines.cdc,
@@ -35,10 +46,16 @@ _BASELINES = {
 SCHEDULERS = ("optimal", "knapsack", "balance", *_BASELINES)
 
 
-class Planner:
-    """Schedules in the paper's model: an active slot costs a node 1 of its budget, sleep nothing.
+class Count(NamedTuple):
+    slots: int
+    exact: bool
 
-    `on_step` is called now and then during a long search for the bound or the optimum.
+
+class Planner:
+    """Schedules in the paper's model: an active slot costs a node 1 of its budget.
+
+    With a `drain`, in activations a slot, every node first sets aside what it will lose until the
+    schedule's end. `on_step` is called at each step of a long search, to show progress.
     """
 
     def __init__(
@@ -46,39 +63,63 @@ class Planner:
         line: Line,
         budgets: ArrayLike,
         min_active: int,
+        drain: ArrayLike = 0.0,
         on_step: Callable[[], object] = lambda: None,
     ) -> None:
-        self.line = line
-        self.budgets: Ints = checked_budgets(line, budgets, min_active).astype(np.int64)
-        self.min_active = min_active
-        self._on_step = on_step
+        self.line, self.min_active, self.on_step = line, min_active, on_step
+        self._supply = checked_supply(line, budgets, min_active, drain)
+        self._drains = bool(self._supply.drain.any())
+        self._window_bound = window_bound(*self._supply)
+        self._solvers: dict[int, ColumnSolver] = {}
+        self._settled: dict[tuple[str, int], tuple[int, Count]] = {}
+
+    @classmethod
+    def from_site(cls, site: Site) -> "Planner":
+        """A node has its `budget`, or else its battery, which sleep drains too."""
+        check_site(site)
+        hardware = hardware_for(site)
+        per_mah = MC_PER_MAH / hardware.activation_mc
+        sleep = hardware.sleep_ma * site.slot_s / hardware.activation_mc
+        budgets, drain = [], []
+        for node in site.nodes:
+            battery_mah = site.battery_mah if node.battery_mah is None else node.battery_mah
+            budgets.append(battery_mah * per_mah if node.budget is None else node.budget)
+            drain.append(sleep if node.budget is None else 0.0)
+        return cls(Line.from_site(site), budgets, site.min_active, drain)
 
     def sets(self, scheduler: str = "optimal", seed: int = 0) -> Iterator[list[int]]:
         """The active nodes of every slot, as ascending indices, until the line dies. It streams."""
-        runs = self._runs(scheduler, seed)
-        return (nodes for run in runs for nodes in run)
+        name = _known(scheduler)
+        horizon = self._horizon(name, seed)
+        runs = self._runs(name, seed, horizon, Pace())
+        return islice((nodes for run in runs for nodes in run), horizon)
 
-    def slots(
-        self,
-        scheduler: str = "optimal",
-        seed: int = 0,
-        on_slots: Callable[[int], object] = lambda _: None,
-    ) -> int:
-        """How many sets `sets` gives, often without making them. `on_slots` hears of progress."""
-        if scheduler.lower() == "optimal" and self.line.monotone:
-            return self.upper_bound
-        total = 0
-        for run in self._runs(scheduler, seed):
-            total += run.slots
-            on_slots(run.slots)
-        return total
+    def slots(self, scheduler: str = "optimal", seed: int = 0) -> int:
+        """How many sets `sets` gives, often without making them."""
+        name = _known(scheduler)
+        horizon = self._horizon(name, seed)
+        return min(horizon, self._count(name, seed, horizon, Pace()).slots)
+
+    def estimate(self, scheduler: str = "optimal", seed: int = 0) -> Count:
+        """`slots` in seconds however long the schedule, and whether that was counted exactly."""
+        return self._settle(_known(scheduler), seed)[1]
 
     @cached_property
     def upper_bound(self) -> int:
-        """No schedule lasts more slots. Where reach is monotone, `optimal` lasts exactly so many."""
+        """No schedule lasts more slots. Where reach is monotone, `optimal` lasts just so many."""
         if self.line.monotone:
-            return window_bound(self.line, self.budgets, self.min_active)
-        return self._columns.bound
+            return self._window_bound
+        solver = self._solver(self._assured)
+        return last_possible(
+            lambda slots: solver.certificate.most_slots(self._spendable(slots)) >= slots,
+            self._assured,
+            max(self._assured, min(solver.bound, self._window_bound)),
+        )
+
+    @cached_property
+    def budgets(self) -> Ints:
+        """The activations that each node can spend in the longest life."""
+        return self._spendable(self._assured)
 
     @property
     def simple_bound(self) -> float:
@@ -93,55 +134,111 @@ class Planner:
 
     def repair(self, sets: Iterable[Iterable[int]]) -> list[list[int]]:
         """A finished schedule, lengthened along backward arcs as in the paper's Lemma 3."""
+        if self._drains or self._window_bound > MAX_REPAIRED_SLOTS:
+            raise LonglineError(
+                f"the repair needs a `budget` for every node, and a line that lives at most "
+                f"{MAX_REPAIRED_SLOTS:,} slots; use `--scheduler optimal`, which needs no repair"
+            )
         return repair(self.line, self.budgets, self.min_active, sets)
 
     def bottlenecks(self) -> list[Stretch]:
         """The stretches that end the line's life; none if it is the budgets' total that does."""
-        line, slots = self.line, self.upper_bound
-        if window_bound(line, self.budgets, self.min_active) == slots:
-            return advice.short_windows(line, self.budgets, slots)
+        if self.upper_bound == self._window_bound:
+            return advice.short_windows(self._supply, self.upper_bound)
         # The bound came from prices, which are high where charge is scarce.
-        prices = self._columns.certificate.prices
+        prices = self._solver(self._assured).certificate.prices
         dear = np.flatnonzero(prices > max(prices.max() / 2, 1.5 * np.median(prices))).tolist()
-        return advice.stretches(line, [(node, node + 1) for node in dear])
+        return advice.stretches(self.line, [(node, node + 1) for node in dear])
 
     def best_addition(self, count: int = 1, budget: int | None = None) -> Addition:
         """Where `count` more nodes add most to the optimum. Their budget defaults to the median."""
         if budget is None:
-            budget = max(1, int(np.median(self.budgets)))
+            budget = max(1, int(np.median(self._supply.budgets)))
         if not 1 <= count <= MAX_ADDED or budget < 1:
             raise LonglineError(f"add 1 to {MAX_ADDED} nodes, each with a budget of 1 or more")
-        now_slots = self.upper_bound
-        return advice.best_addition(
-            self.line, self.budgets, self.min_active, count, budget, now_slots
-        )
+        return advice.best_addition(self._supply, count, budget, self.upper_bound)
 
-    def _runs(self, scheduler: str, seed: int) -> Iterable[Run]:
-        name, problem = scheduler.lower(), (self.line, self.budgets, self.min_active)
+    @cached_property
+    def _assured(self) -> int:
+        """Slots that can be had. Bounds that set aside sleep for so many hold for more, too."""
+        return lifetime(*self._supply) if self._drains else 0
+
+    def _spendable(self, horizon: int) -> Ints:
+        return spendable(self._supply.budgets, horizon, self._supply.drain)
+
+    def _horizon(self, name: str, seed: int) -> int:
+        """For how many slots sleep is set aside. The schedule ends there at the latest."""
+        return self._settle(name, seed)[0] if self._drains else self._window_bound
+
+    def _settle(self, name: str, seed: int) -> tuple[int, Count]:
+        """The horizon that the scheduler just reaches, by the secant method, and its count."""
+        if (name, seed) in self._settled:
+            return self._settled[name, seed]
+        patient = self._window_bound * self.min_active <= PATIENT_ACTIVATIONS
+        trials: dict[int, Count] = {}
+
+        def excess(horizon: int) -> int:
+            if horizon not in trials:
+                pace = Pace(math.inf if patient else PATIENCE)
+                trials[horizon] = self._count(name, seed, horizon, pace)
+            return trials[horizon].slots - horizon
+
+        high = self.upper_bound if self._drains else self._window_bound
+        if excess(high) < -TOLERANCE * high and self._drains:
+            low = trials[high].slots
+            for _ in range(MAX_TRIALS - 2):
+                if min(excess(low), -excess(high), high - low - 1) <= TOLERANCE * low:
+                    break
+                middle = low + (high - low) * excess(low) // (excess(low) - excess(high))
+                low, high = (middle, high) if excess(middle) >= 0 else (low, middle)
+        if name == "optimal" and self._drains and excess(high) < 0:
+            excess(self._horizon("balance", seed))  # so that it is never the shorter of the two
+        horizon = max(trials, key=lambda horizon: min(horizon, trials[horizon].slots))
+        slots, exact = trials[horizon]
+        self._settled[name, seed] = horizon, Count(min(slots, horizon), exact)
+        return self._settled[name, seed]
+
+    def _count(self, name: str, seed: int, horizon: int, pace: Pace) -> Count:
+        if name == "optimal" and self.line.monotone:
+            return Count(self._window_bound, True)
+        slots = 0
+        for run in self._runs(name, seed, horizon, pace):
+            slots += run.slots
+            self.on_step()
+        return Count(slots, not pace.hurried)
+
+    def _runs(self, name: str, seed: int, horizon: int, pace: Pace) -> Iterable[Run]:
+        problem = self.line, self._spendable(horizon), self.min_active
         if name == "optimal":
-            return [self._optimum]
+            if self.line.monotone:
+                return [_dealt(*problem, horizon)]
+            return [self._solver(horizon).schedule(pace)]
         if name == "balance":
-            return balance(*problem)
+            return balance(*problem, pace)
         if name == "knapsack":
             from longline.scheduling.programs import knapsack
 
             return [knapsack(*problem)]
-        if name in _BASELINES:
-            return _BASELINES[name](*problem, Random(seed))
-        raise LonglineError(f"there is no scheduler {scheduler!r}; choose {', '.join(SCHEDULERS)}")
+        return _BASELINES[name](*problem, pace, Random(seed))
 
-    @cached_property
-    def _optimum(self) -> Run:
-        if not self.line.monotone:
-            return self._columns.schedule()
-        slots = self.upper_bound
-        if not slots:
-            return Run.mixed([])
-        totals = share_duties(self.line, capacities(self.budgets, slots), self.min_active, slots)
-        return Run(slots, lambda index: hand(totals, slots, index)).shuffled()
-
-    @cached_property
-    def _columns(self) -> "ColumnSolver":
+    def _solver(self, horizon: int) -> "ColumnSolver":
         from longline.scheduling.columns import ColumnSolver
 
-        return ColumnSolver(self.line, self.budgets, self.min_active, self._on_step)
+        horizon *= self._drains  # without drain, one solver serves every horizon
+        if horizon not in self._solvers:
+            budgets = self._spendable(horizon)
+            self._solvers[horizon] = ColumnSolver(self.line, budgets, self.min_active, self.on_step)
+        return self._solvers[horizon]
+
+
+def _known(scheduler: str) -> str:
+    if scheduler.lower() not in SCHEDULERS:
+        raise LonglineError(f"there is no scheduler {scheduler!r}; choose {', '.join(SCHEDULERS)}")
+    return scheduler.lower()
+
+
+def _dealt(line: Line, budgets: Ints, min_active: int, slots: int) -> Run:
+    if not slots:
+        return Run.mixed([])
+    totals = share_duties(line, np.minimum(budgets, slots), min_active, slots)
+    return Run(slots, lambda index: hand(totals, slots, index)).shuffled()

@@ -6,8 +6,6 @@ from itertools import pairwise, product
 from longline.errors import LonglineError
 from longline.scheduling.line import Ints, Line
 
-MAX_SLOTS = 100_000  # the repair changes past slots, so it holds them all
-
 # For each node, a path to it from a sink for each number of live nodes on the way.
 Paths = dict[int, dict[int, list[int]]]
 
@@ -22,11 +20,6 @@ def repair(
     """
     schedule, left = list[list[int]](), budgets.copy()
     for slot, nodes in enumerate(sets):
-        if slot == MAX_SLOTS:
-            raise LonglineError(
-                f"the repair takes at most {MAX_SLOTS:,} slots; "
-                "use `--scheduler optimal`, which needs none"
-            )
         chain = sorted(nodes)
         if len(chain) < min_active or not line.is_chain(chain) or not left[chain].all():
             raise LonglineError(

@@ -1,11 +1,15 @@
 """How schedules stream: as runs of sets, so that counting slots need not list them."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import accumulate
 
 from longline.scheduling.dealing import golden_stride
+from longline.scheduling.line import Ints
+
+HOLD_SHARE = 1 / 200  # of what a chain's nodes have left
 
 
 @dataclass(frozen=True)
@@ -14,10 +18,11 @@ class Run:
 
     slots: int
     set_at: Callable[[int], list[int]]
+    repeats: int = 1  # the sets go round this many times
 
     @classmethod
     def of(cls, chain: list[int], slots: int = 1) -> "Run":
-        return cls(slots, lambda _: list(chain))
+        return cls(slots, lambda _: list(chain), max(1, slots))
 
     @classmethod
     def mixed(cls, uses: Iterable[tuple[tuple[int, ...], int]]) -> "Run":
@@ -32,5 +37,30 @@ class Run:
         stride = golden_stride(self.slots) if self.slots else 0
         return Run(self.slots, lambda slot: self.set_at(slot * stride % self.slots))
 
+    def uses(self) -> Iterator[tuple[tuple[int, ...], int]]:
+        """The sets of one round, each with its number of slots."""
+        return ((tuple(self.set_at(k)), self.repeats) for k in range(self.slots // self.repeats))
+
     def __iter__(self) -> Iterator[list[int]]:
         return map(self.set_at, range(self.slots))
+
+
+@dataclass
+class Pace:
+    """For how long a scheduler that chooses slot by slot keeps each choice.
+
+    For one slot at first. After `patience` choices it hurries, to count years of slots in seconds.
+    Its steps shrink with the budgets, so the last slots, which decide the count, go one by one.
+    """
+
+    patience: float = math.inf
+    hurried: bool = False
+
+    def hold(self, left: Ints, chain: list[int]) -> int:
+        self.patience -= 1
+        if self.patience >= 0:
+            return 1
+        budgets = left[chain]
+        slots = max(1, min(int(budgets.min()) // 4, int(budgets.sum() * HOLD_SHARE / len(chain))))
+        self.hurried |= slots > 1
+        return slots
