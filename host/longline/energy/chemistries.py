@@ -37,10 +37,10 @@ class Chemistry:
 
 _CHEMISTRIES = (
     Chemistry(
-        "lipo",  # through a 3.3 V regulator
+        "lipo",  # through a 3.3 V regulator; midway between cobalt and nickel cells
         (0, 0.005, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1),
-        (3350, 3450, 3610, 3690, 3730, 3770, 3800, 3840, 3870, 3950, 4020, 4110, 4200),
-        tolerance_mv=40,
+        (3350, 3420, 3490, 3540, 3620, 3680, 3730, 3780, 3840, 3910, 3990, 4080, 4200),
+        tolerance_mv=80,
     ),
     Chemistry(
         "lifepo4",

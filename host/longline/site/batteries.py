@@ -5,8 +5,8 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from longline.errors import LonglineError
-from longline.site.columns import ID_WORDS, Column
-from longline.site.numbers import VOLTAGE, Span
+from longline.site.columns import ID_WORDS, Column, plain
+from longline.site.numbers import DURATION, VOLTAGE, Span
 from longline.site.table import Layout, Table
 from longline.site.times import TIME_COLUMNS, as_numbers, interpretations, time_text
 
@@ -16,7 +16,7 @@ _LAYOUT = Layout(
     (
         *TIME_COLUMNS,
         Column("id", ID_WORDS),
-        Column("voltage_v", _WORDS, Span(0, 60, units=VOLTAGE), required=True),
+        Column("voltage_v", _WORDS, Span(0, 60, units=VOLTAGE), required=True, unit="optional"),
     ),
     max_mb=200,
     max_lines=5_000_000,
@@ -41,10 +41,6 @@ def read_battery_log(path: Path | str, encoding: str | None = None) -> list[Batt
     table = Table(path, _LAYOUT, encoding)
     if not table.places.keys() & {"time", "date"}:
         raise table.missing("time")
-    if table.unit("voltage_v") not in ("", *VOLTAGE):
-        raise table.error(
-            "the voltage's unit is not known; call the column voltage_v or voltage_mv"
-        )
     lines: dict[str, int] = {}
     rows = []
     for cells in table:
@@ -60,7 +56,9 @@ def read_battery_log(path: Path | str, encoding: str | None = None) -> list[Batt
 def _times(table: Table, lines: dict[str, int]) -> list[datetime]:
     first, table.line = next(iter(lines.items()))
     numbers = as_numbers(list(lines))
-    for low, high, epoch, step_s in _COUNTS:
+    heading = plain(table.header[table.places.get("time", 0)])
+    in_seconds = heading.rpartition("_")[2] in DURATION  # or the like: not a spreadsheet's days
+    for low, high, epoch, step_s in _COUNTS[in_seconds:]:
         if numbers and low <= min(numbers) and max(numbers) <= high:
             return [epoch + timedelta(seconds=round(number * step_s, 3)) for number in numbers]
     ways = interpretations(table, lines)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 from longline.site.numbers import Span, Units
 
@@ -13,7 +14,7 @@ class Column:
     words: tuple[str, ...]  # what a header may call it, without the unit; the best first
     span: Span | None = None  # None: text
     required: bool = False
-    needs_unit: bool = False
+    unit: Literal["needed", "optional", "any"] = "any"  # in the header; "any" is not checked
 
     @property
     def units(self) -> Units:
@@ -31,7 +32,7 @@ ID_WORDS = ("id", "node_id", "nodeid", "node", "sensor_id", "sensor", "name")
 
 
 def plain(text: str) -> str:
-    """`Position (m)` and `positionM` are both `position_m`."""
+    """`Position (m)` is `position_m`."""
     return "_".join(re.findall(r"[^\W_]+|%", text.casefold()))
 
 

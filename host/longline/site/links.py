@@ -18,7 +18,9 @@ _LAYOUT = Layout(
     (
         Column("from", ("from", "src", "source"), required=True),
         Column("to", ("to", "dst", "destination"), required=True),
-        Column("delivery", ("delivery", "pdr"), Span(0, 1, units=SHARE), required=True),
+        Column(
+            "delivery", ("delivery", "pdr"), Span(0, 1, units=SHARE), required=True, unit="optional"
+        ),
         Column("channel", ("channel",)),
     ),
     max_mb=100,

@@ -28,14 +28,13 @@ def load_site(path: Path | str, *, default_min_active: int | None = None, **over
     """
     path = Path(path)
     overrides = _checked(overrides)
-    settings: dict[str, Any] = {"name": path.stem.removesuffix(".nodes"), "nodes": path}
-    if path.is_dir() and (path / "site.toml").exists():
+    if (path / "site.toml").exists():
         path /= "site.toml"
+    settings: dict[str, Any] = {"name": path.stem.removesuffix(".nodes"), "nodes": path}
     if path.suffix.casefold() == ".toml":
-        settings = {
-            "name": path.resolve().parent.name or "site",
-            "nodes": path.parent / "nodes.csv",
-        }
+        if path.stem == "site":
+            settings["name"] = path.resolve().parent.name or "site"
+        settings["nodes"] = path.parent / "nodes.csv"
         settings |= SiteFile(path, overrides.get("encoding")).settings
     if default_min_active:
         settings.setdefault("min_active", default_min_active)
@@ -50,6 +49,8 @@ def load_site(path: Path | str, *, default_min_active: int | None = None, **over
             raise LonglineError(
                 f"{path}: {end}_port is given, but no sink stands there; add {end}_m, or remove it"
             )
+        if overrides.get(f"{end}_m", 0) is None:
+            settings.pop(f"{end}_port", None)
     settings |= {"path": path, "nodes": nodes} | overrides
     for name, problem in _REQUIRED.items():
         if name not in settings:

@@ -18,22 +18,23 @@ from longline.site.table import Layout, Table, write_table
 MAX_ID_CHARS = 100
 _POSITION_WORDS = ("position", "pos", "chainage", "station", "distance", "depth", "x")
 _OPTIONAL = (
-    Column("budget", ("budget",), Span(0, 1e12, whole=True)),
-    Column("battery_mah", ("battery", "capacity"), BATTERY_MAH, needs_unit=True),
-    Column("range_m", ("range",), RANGE_M, needs_unit=True),
-    Column("gain", ("gain",), Span(-1e9, 1e9)),
-    Column("offset", ("offset",), Span(-1e12, 1e12)),
+    Column("budget", ("budget",), Span(0, 1e12, True, {"activations": 1}), unit="optional"),
+    Column("battery_mah", ("battery", "capacity"), BATTERY_MAH, unit="needed"),
+    Column("range_m", ("range",), RANGE_M, unit="needed"),
+    Column("gain", ("gain",), Span(-1e9, 1e9), unit="optional"),
+    Column("offset", ("offset",), Span(-1e12, 1e12), unit="optional"),
 )
 _LAYOUT = Layout(
     "id,position_m",
     (
         Column("id", ID_WORDS, required=True),
-        Column("position_m", _POSITION_WORDS, POSITION_M, required=True, needs_unit=True),
+        Column("position_m", _POSITION_WORDS, POSITION_M, required=True, unit="needed"),
         *_OPTIONAL,
     ),
     max_mb=100,
     max_lines=1_100_000,
 )
+_TOTALS = ("total", "totals", "grand_total", "sum", "average", "mean")
 _STATION = re.compile(r"(\d+)\+(\d{2,3})([.,]\d+)?")
 
 
@@ -56,6 +57,10 @@ def read_nodes(path: Path, site_path: Path, encoding: str | None = None) -> tupl
         rows.append((position_m, name, extras))
     if not rows:
         raise LonglineError(f"{path} lists no nodes; add a row such as n1,25 for each")
+    if plain(name) in _TOTALS:
+        raise table.error(
+            f"{name!r} looks like a total; remove the row, or if it is a node, move it up"
+        )
     rows.sort()
     addresses = assign_addresses(site_path, [name for _, name, _ in rows])
     return tuple(Node(name, at_m, addresses[name], **extras) for at_m, name, extras in rows)

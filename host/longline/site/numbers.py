@@ -31,7 +31,7 @@ MISSING = frozenset(
 _INFINITE = re.compile(r"[+-]?(inf|infinity|∞)", re.IGNORECASE)
 _EITHER = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"  # a fraction, or thousands
 _IS_EITHER = re.compile(_EITHER)
-_PLAIN = re.compile(rf"(?!{_EITHER}$)[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{{1,2}})?")
+_PLAIN = re.compile(rf"(?!{_EITHER}$)[+-]?(\d{{1,99}}(\.\d*)?|\.\d+)([eE][+-]?\d{{1,2}})?")
 _SPACED = re.compile(r"[+-]?\d{1,3}([ \xa0\u202f\u2009'\u2019]\d{3})+([.,]\d+)?")
 _WRITTEN_WITH = {
     mark: re.compile(

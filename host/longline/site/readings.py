@@ -95,6 +95,8 @@ def _read_wide(
         elif places.setdefault(node, place) != place:
             raise table.error(f"node {ids[node]!r} has two columns; keep one")
     if missing := [name for node, name in enumerate(ids) if node not in places]:
+        if len(half := table.places.keys() & {"id", "value"}) == 1:
+            raise table.missing("value" if "id" in half else "id")
         others = f", and no node is called {some(unknown)}" if unknown else ""
         raise table.error(
             f"there is no column for the nodes {some(missing)}{others}; give each node a "
@@ -172,7 +174,14 @@ def _check_size(table: Table, values: int) -> None:
 def _order(table: Table, times: list[str], lines: dict[str, int]) -> list[int] | None:
     """The rows by time; None to leave them as they are."""
     numbers = as_numbers(list(lines))
-    ways: list[list[Any]] = [numbers] if numbers else list(interpretations(table, lines))
+    last_line = table.line
+    try:
+        ways: list[list[Any]] = [numbers] if numbers else list(interpretations(table, lines))
+    except LonglineError:
+        if table.line in (lines[times[0]], last_line):  # perhaps units or totals, and no slot
+            raise
+        table.warn(f"the time on line {table.line} is odd, so the rows are taken as they stand")
+        return None
     if not ways and len(lines) > 1:
         table.warn("the times are neither dates nor numbers, so the rows are taken as they stand")
     orders = []

@@ -2,7 +2,6 @@
 
 import re
 import shlex
-import unicodedata
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -11,7 +10,7 @@ from longline.site.columns import Column
 from longline.site.model import Site
 from longline.site.numbers import Span
 from longline.site.spelling import some
-from longline.site.table import Layout, Table, as_text, write_table
+from longline.site.table import Layout, Table, as_text, tidy, write_table
 
 MAX_WAITING_IDS = 5_000_000  # in rows that stand before their turn
 _LAYOUT = Layout(
@@ -68,11 +67,9 @@ def read_schedule(path: Path | str, site: Site) -> Iterator[tuple[str, ...]]:
 
 def _nodes(table: Table, cells: list[str], index: dict[str, int]) -> list[int]:
     try:
-        names = split_ids(unicodedata.normalize("NFC", cells[table.places["nodes"]]))
+        names = split_ids(tidy(cells[table.places["nodes"]]))
     except ValueError:
-        raise table.error(
-            """a quote is left open; write ids as in n1 'n 2' "it's" """[:-1]
-        ) from None
+        raise table.error("a quote is left open; close it, as in n1 'pump house' n3") from None
     if unknown := [name for name in names if name not in index]:
         raise table.error(
             f"the site has no node {some(unknown)}; put spaces between ids, and quotes around "

@@ -56,11 +56,15 @@ class Table:
         self._header_line = self.line
         self.places: dict[str, int] = {}  # of the layout's columns, by name
         self._headings: dict[str, Heading] = {}
+        self._has_node_columns = bool(ids)
+        self._units_line = 0  # a first row without digits
         self._place_columns(ids)
 
     def __iter__(self) -> Iterator[list[str]]:
         width, warned = len(self.header), False
         for line, cells in self._records():
+            if self.line == self._header_line and not re.search(r"\d", "".join(cells)):
+                self._units_line = line
             self.line = line
             if len(cells) != width:
                 if any(cells[width:]):
@@ -76,6 +80,8 @@ class Table:
 
     def error(self, message: str) -> LonglineError:
         """About the current line."""
+        if self.line == self._units_line:
+            message += ". If the row gives units, put them in the header, as in position (km)"
         return self._file.error(self.line, message)
 
     def warn(self, message: str) -> None:
@@ -139,7 +145,6 @@ class Table:
             for delimiter in ",;\t|" if first.strip() else "":
                 reader = csv.reader(head[start:], delimiter=delimiter, skipinitialspace=True)
                 cells = [cell.strip(_PADDING) for cell in next(reader)]
-                # Numbers below the header may equal ids, so the layout's own names come first.
                 headings = (
                     recognise(cell, self._layout.columns)
                     for cell in cells
@@ -147,6 +152,7 @@ class Table:
                 )
                 named = len({heading.column.name for heading in headings if heading})
                 found = len(known.intersection(from_text(cell).casefold() for cell in cells))
+                # Readings may equal ids, so ids alone make no header.
                 score = (named + found if named else 0, len(cells) > 1)
                 if score > best_score:
                     best, best_score = (delimiter, start + reader.line_num, cells), score
@@ -179,15 +185,22 @@ class Table:
                     self.places[name], self._headings[name] = place, heading
         for column in self._layout.columns:
             if column.name in self.places:
-                if column.needs_unit and self.unit(column.name) not in column.units:
-                    sizes = {size: unit for unit, size in reversed(list(column.units.items()))}
-                    raise self.error(
-                        f"the column {names[self.places[column.name]]!r} names no unit that is "
-                        f"known; call it {column.name}, or end it in one of "
-                        f"{', '.join(reversed(sizes.values()))}"
-                    )
+                self._check_unit(column)
             elif column.required:
                 raise self.missing(column.name)
+
+    def _check_unit(self, column: Column) -> None:
+        unit = self.unit(column.name)
+        if column.unit == "any" or unit in column.units or (column.unit == "optional" and not unit):
+            return
+        shortest = {size: name for name, size in reversed(list(column.units.items()))}
+        others = list(reversed(shortest.values()))
+        raise self.error(
+            f"the column {self.header[self.places[column.name]]!r} names "
+            f"{'an unknown' if unit else 'no'} unit; call it {column.name}"
+            + (f", or end it in one of {', '.join(others)}" if others[1:] else "")
+            + ", or rename it if it is something else"
+        )
 
     def missing(self, name: str) -> LonglineError:
         return self._file.error(
@@ -205,12 +218,14 @@ class Table:
     @cached_property
     def _marks(self) -> list[str]:
         """The decimal marks of the numbers that leave no doubt."""
-        words = {self.places[name] for name, h in self._headings.items() if not h.column.span}
+        numeric = {self.places[name] for name, h in self._headings.items() if h.column.span}
+        if self._has_node_columns and not numeric:
+            numeric = set(range(len(self.header))) - set(self.places.values())
         readings = (
             decimal_marks(cell)
             for _, cells in self._records()
             for place, cell in enumerate(cells)
-            if place not in words
+            if place in numeric
         )
         certain = (marks[0] for marks in readings if len(marks) == 1)
         return list(set(islice(certain, _ENOUGH_MARKS)))
@@ -221,10 +236,15 @@ def as_text(text: str) -> str:
     return "'" + text if _FORMULA.match(text) else text
 
 
+def tidy(text: str) -> str:
+    """One spelling for texts that look alike: accents composed, and spaces plain."""
+    return unicodedata.normalize("NFC", text).replace("\xa0", " ")
+
+
 def from_text(cell: str) -> str:
     """The reverse of `as_text`."""
     text = cell[1:] if cell[:1] == "'" and _FORMULA.match(cell) else cell
-    return unicodedata.normalize("NFC", text)
+    return tidy(text)
 
 
 def write_table(path: Path | str, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:

@@ -29,7 +29,7 @@ _NOT_TEXT = {
     b"{\\rtf": "rich text; save it as plain text",
 }
 # What other code pages look like in the Western one: runs of accents, or symbols within words.
-_NOT_WESTERN = re.compile(r"[À-ÿ]{3}|[^\W\d][¡-¬¯±³¶¹-¿ƒ†‡‰][^\W\d]|\ufffd")
+_NOT_WESTERN = re.compile(r"[^\0-\xa0]{3}|[^\W\d][¡-¬¯±³¶¹-¿ƒ†‡‰][^\W\d]|\ufffd")
 
 log = logging.getLogger(__name__)
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from datetime import UTC, datetime
+from datetime import MAXYEAR, MINYEAR, UTC, datetime
 from functools import lru_cache
 
 from dateutil import parser
@@ -17,10 +17,11 @@ TIME_COLUMNS = (
     Column("date", ("date", "day")),
 )
 
-_NUMBER = re.compile(r"[+-]?\d{1,19}([.,]\d+)?")
+_NUMBER = re.compile(r"[+-]?\d{1,19}([.,]\d+)?([eE][+-]?\d\d?)?")
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([./-]) ?(\d{1,2})\2 ?(\d{4}|\d{2})(?!\d)[ ,T]*(.*)")
 _ORDERS = ("dmy", "mdy", "ymd")
 _MAX_CHARS = 80
+_ANY_TIME = datetime(2000, 1, 1)  # stands for a number, so that a label among numbers shows
 
 
 def time_text(table: Table, cells: Sequence[str]) -> str:
@@ -39,14 +40,16 @@ def as_numbers(texts: Sequence[str]) -> list[float] | None:
 def interpretations(table: Table, lines: Mapping[str, int]) -> list[list[datetime]]:
     """Every way to read all these texts as times: 01/02/2026 has two. A time with no zone is UTC.
 
-    There is none if they are mere labels. A mix of times and labels is refused, by its line.
+    There is none if they are numbers or labels. An odd one out is refused, by its line.
     """
     texts = list(lines)
     orders = _ORDERS if any(_NUMERIC_DATE.match(text) for text in texts) else _ORDERS[:1]
     tries = [[_parse(text, order) for text in texts] for order in orders]
     best = min(tries, key=lambda times: times.count(None))
-    if not any(best):
-        return []
+    if 2 * best.count(None) > len(best):
+        best = [_ANY_TIME if _NUMBER.fullmatch(text) else None for text in texts]
+        if all(best) or 2 * best.count(None) > len(best):
+            return []
     odd = next((text for text, time in zip(texts, best, strict=True) if time is None), None)
     if odd is not None:
         table.line = lines[odd]
@@ -78,7 +81,8 @@ def _parse(text: str, order: str) -> datetime | None:
         year = int(parts["y"])
         year += 0 if year > 99 else 2000 if year < 69 else 1900
         text = f"{year}-{parts['m']:0>2}-{parts['d']:0>2} {clock}".strip()
-    return _parse_unambiguous(text)
+    time = _parse_unambiguous(text)
+    return time if time and MINYEAR < time.year < MAXYEAR else None  # those stand for no date
 
 
 @lru_cache(maxsize=8)

@@ -1,0 +1,64 @@
+"""How quickly users' files are read, in CPU time."""
+
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from longline.errors import LonglineError
+from longline.site import Node, Site, load_site
+from longline.site.nodes import write_nodes
+from longline.site.readings import read_readings, write_readings
+
+
+def cpu_s(job: Callable[[], object]) -> float:
+    start = time.process_time()
+    job()
+    return time.process_time() - start
+
+
+def load(path: Path) -> Site:
+    return load_site(path, range_m=150, min_active=20)
+
+
+def refuse(path: Path) -> None:
+    with suppress(LonglineError):
+        load(path)
+        raise AssertionError(f"{path} was accepted")
+
+
+def main(folder: Path) -> int:
+    for size in (100, 10_000, 100_000):
+        write_nodes(
+            folder / f"{size}.csv", [Node(f"n{k}", 14.85 * k, 0, 10**6) for k in range(size)]
+        )
+    site = load(folder / "100.csv")
+    values = np.random.default_rng(1).normal(5, 1, (10_000, 100))
+    write_readings(folder / "readings.csv", site.ids, range(len(values)), values, 0.01)
+    (folder / "long.csv").write_text(
+        "id,position_m\n" + "".join(f"{k},{k}\n" for k in range(2**21))
+    )
+
+    small_s = cpu_s(lambda: load(folder / "10000.csv"))
+    large_s = cpu_s(lambda: load(folder / "100000.csv"))
+    readings_s = cpu_s(lambda: read_readings(folder / "readings.csv", site))
+    refusal_s = cpu_s(lambda: refuse(folder / "long.csv"))
+    targets = {"linear": large_s < 20 * small_s, "refusal": refusal_s < large_s}
+    verdicts = {name: "met" if met else "missed" for name, met in targets.items()}
+    print("| File | CPU seconds | Target |\n|---|---|---|")
+    print(f"| 10,000 nodes | {small_s:.2f} | |")
+    print(f"| 100,000 nodes | {large_s:.2f} | under 20x the row above: {verdicts['linear']} |")
+    print(
+        f"| 2 million nodes, refused | {refusal_s:.2f} | under the row above: {verdicts['refusal']} |"
+    )
+    print(f"| a million readings | {readings_s:.2f} | |")
+    return int(not all(targets.values()))
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        sys.exit(main(Path(scratch)))
