@@ -62,5 +62,8 @@ def test_the_report_draws_offline_and_text_stays_text(tmp_path):
             *AWKWARD_IDS,
         ):
             assert expected in text
+        driver.find_element("id", "change").click()
+        changes = evaluate(driver, "document.getElementById('truth').data[0].z")
+        assert np.allclose(changes, run.truth - run.truth.mean(axis=0), atol=0.002)
         evaluate(driver, "slider.value = 0, slider.dispatchEvent(new Event('input'))")
         assert evaluate(driver, "document.getElementById('slot-label').innerText") == "slot 0"

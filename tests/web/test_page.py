@@ -48,7 +48,12 @@ def test_the_page_shows_the_line_and_text_stays_text(driver, server):
     assert evaluate(driver, first_two) == ["n7", "n27"]
     evaluate(driver, "Plotly.Fx.hover('profile', [{curveNumber: 2, pointNumber: 0}])")
     hover = wait_for(driver, "document.querySelector('#profile .hovertext')?.textContent")
-    assert hover == "<b>x: 6 bar measured"
+    assert hover.endswith("<b>x: 6 bar measured")
+    evaluate(driver, "Plotly.Fx.hover('history', {xval: 15, yval: 600})")
+    assert "<b>x at 15 m" in wait_for(
+        driver, "$('history').querySelector('.hovertext')?.textContent"
+    )
+    assert evaluate(driver, "$('health').hidden && !$('simulated').hidden")
 
 
 def test_history_shows_gaps_and_moves_through_time(driver, server):

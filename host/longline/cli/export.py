@@ -4,6 +4,7 @@ import argparse
 import logging
 import sys
 from collections.abc import Iterator
+from contextlib import nullcontext
 from datetime import datetime
 from pathlib import Path
 
@@ -11,7 +12,8 @@ from tqdm import tqdm
 
 from longline.errors import LonglineError
 from longline.reports import export
-from longline.reports.files import check_output, write_pieces
+from longline.reports.files import check_output
+from longline.site.text import replacing
 from longline.storage import Reader
 
 log = logging.getLogger(__name__)
@@ -42,10 +44,8 @@ def run(args: argparse.Namespace) -> None:
         if not slots:
             log.warning("%s holds no slot%s", args.db, " in that time" if since or until else "")
         pieces = _pieces(reader, args.what, kind, since, until, slots)
-        if out:
-            write_pieces(out, pieces)
-        else:
-            sys.stdout.writelines(pieces)
+        with replacing(out) if out else nullcontext(sys.stdout) as file:
+            file.writelines(pieces)
 
 
 def _pieces(

@@ -111,6 +111,7 @@ def _chart_data(run: RunReport, events: Sequence[tuple[int, Event]]) -> dict[str
             "step_slots": step_slots,
             "step_nodes": step_nodes,
             "slots": slots[rows].tolist(),
+            "nodes": [site.ids[i] + ("…" if step_nodes > 1 else "") for i in columns],
             "position_m": [float(positions[i : i + step_nodes].mean()) for i in columns],
             "truth": _plain(mean(run.truth), digits),
             "estimate": _plain(mean(run.estimate), digits),

@@ -23,7 +23,7 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
-def number(value: float | None, form: str) -> str:
+def cell(value: float | str | None, form: str) -> str:
     return "-" if value is None else format(value, form)
 
 
@@ -77,15 +77,15 @@ def node_table(status: Json) -> str:
     rows = (
         (
             node["node"],
-            number(node["position_m"], ".1f"),
+            cell(node["position_m"], ".1f"),
             node["state"],
-            number(node["heard_slot"], "d"),
-            number(node["value"], ""),
-            "measured" if node["measured"] else number(node["sigma"], ".2g"),
-            number(node["voltage_v"], ".2f"),
-            number(node["days_left"], ".0f"),
-            number(node["link_quality"], ".0%"),
-            number(node["settings_version"], "d"),
+            cell(node["heard_slot"], "d"),
+            cell(node["value"], ""),
+            "measured" if node["measured"] else cell(node["sigma"], ".2g"),
+            cell(node["voltage_v"], ".2f"),
+            cell(node["days_left"], ".0f"),
+            cell(node["link_quality"], ".0%"),
+            cell(node["settings_version"], "d"),
         )
         for node in status["nodes"]
     )

@@ -163,14 +163,15 @@ class Store(Database):
             self._db.execute("INSERT INTO alarms VALUES (?, ?, ?)", (row, *key))
 
 
-def add_request(path: Path | str, kind: str, node: str) -> None:
-    """Leave word for the sink, which need not be running."""
+def add_request(path: Path | str, kind: str, *nodes: str) -> None:
+    """Leave word for the sink, which need not be running: about all of these nodes, or none."""
     with Reader(path) as reader:
         ids = reader.site().ids
-    if node not in ids:
-        raise LonglineError(f"{path} has no node {node!r}; `longline status` lists the ids")
+    for node in nodes:
+        if node not in ids:
+            raise LonglineError(f"{path} has no node {node!r}; `longline status --nodes` has them")
     with Database(path, "rw") as database, database._transaction(write=True) as db:
-        db.execute("INSERT INTO requests VALUES (NULL, ?, ?)", (kind, node))
+        db.executemany("INSERT INTO requests VALUES (NULL, ?, ?)", [(kind, n) for n in nodes])
 
 
 def _real(value: float | None) -> float | None:

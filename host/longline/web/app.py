@@ -14,6 +14,7 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from werkzeug.exceptions import HTTPException
 
 from longline.errors import LonglineError
+from longline.reports.batteries import TREND_POINTS
 from longline.reports.charts import chart_files
 from longline.reports.export import FORMATS, export_readings, parse_range
 from longline.reports.status import (
@@ -32,7 +33,6 @@ from longline.web.metrics import render_metrics
 _ASSETS = chart_files() | {
     name: files(__package__) / "static" / name for name in ("index.html", "live.js")
 }
-_TREND_POINTS = 200
 
 
 def create_app(db_path: Path, token: str | None) -> Flask:
@@ -115,7 +115,7 @@ def create_app(db_path: Path, token: str | None) -> Flask:
             raise LonglineError("say whose battery, with ?node=ID")
         reports = [
             {"slot": row.slot, "time": iso(row.time), **describe_battery(row.report)}
-            for row in reader().battery_trend(node, _TREND_POINTS)
+            for row in reader().battery_trend(node, TREND_POINTS)
         ]
         return {"node": node, "reports": reports}
 

@@ -15,6 +15,7 @@ const Charts = (() => {
       gridcolor: color("rule"),
       zeroline: false,
       automargin: true,
+      separatethousands: true,
       // On a touch screen, dragging must scroll the page.
       fixedrange: matchMedia("(pointer: coarse)").matches,
     };
@@ -79,14 +80,29 @@ const Charts = (() => {
     return draw(id, traces, { yaxis: { title: { text: text(unit) } }, ...layout });
   }
 
+  // Cells meet halfway between nodes, and nodes at one position share its cell.
+  function edges(x) {
+    const places = [...new Set(x)];
+    const gap = (i) => places[i + 1] - places[i];
+    const cuts = [places[0] - (gap(0) || 1) / 2];
+    places.forEach((at, i) => {
+      const [from, to] = [cuts.at(-1), at + (gap(i) || gap(i - 1) || 1) / 2];
+      const count = x.lastIndexOf(at) - x.indexOf(at) + 1;
+      for (let part = 1; part <= count; part++) cuts.push(from + ((to - from) * part) / count);
+    });
+    return cuts;
+  }
+
   // Values over position and slots, the newest on top. `labels` name the rows, `style` the colours.
-  function map(id, { position_m: x, slots, z, unit, labels, alarms = [] }, style, layout) {
+  function map(id, { nodes, position_m, slots, z, unit, labels, alarms = [] }, style, layout) {
+    const x = edges(position_m);
+    const places = position_m.map((at, i) => text(`${nodes[i]} at ${at.toLocaleString("en")} m`));
     const traces = [
       {
         type: "heatmap", name: "values", x, y: slots, z, colorscale: "Viridis", hoverongaps: false,
-        colorbar: { thickness: 10, outlinewidth: 0, xpad: 4, title: { text: text(unit) } },
-        text: labels && labels.map((label) => x.map(() => label)),
-        hovertemplate: `%{z} at %{x}<br>${labels ? "%{text}" : "slot %{y:d}"}<extra></extra>`,
+        colorbar: { thickness: 10, outlinewidth: 0, xpad: 4, ypad: 0, title: { text: text(unit), side: "right" } },
+        text: slots.map((slot, i) => places.map((place) => `${place}<br>${labels?.[i] ?? `slot ${slot}`}`)),
+        hovertemplate: "%{z:.6~g}<br>%{text}<extra></extra>",
         ...style,
       },
     ];
@@ -108,9 +124,21 @@ const Charts = (() => {
     } else {
       Object.assign(yaxis, { title: { text: "slot" }, tickformat: ",d" });
     }
-    const margin = { l: 52, r: 8, t: 18, b: 24 };
-    const xaxis = { ...metres, showgrid: false };
+    // Room for any colour bar, so that maps side by side have one scale.
+    const margin = { l: 52, r: 80, t: 18, b: 24 };
+    const xaxis = { ...metres, showgrid: false, range: [x[0], x.at(-1)] };
     return draw(id, traces, { xaxis, yaxis, margin, showlegend: false, ...layout });
+  }
+
+  // The steady slope along a line can hide a leak. This leaves each node's change from its mean,
+  // which is taken from `reference`.
+  function lessMeans(table, reference = table) {
+    const means = reference[0].map((_, i) => {
+      const known = reference.map((values) => values[i]).filter((value) => value !== null);
+      return known.reduce((sum, value) => sum + value, 0) / known.length;
+    });
+    const change = (value, i) => (value === null || Number.isNaN(means[i]) ? null : value - means[i]);
+    return table.map((values) => values.map(change));
   }
 
   // For `map`: zero is blank, and the colours run evenly to both sides of it.
@@ -143,5 +171,5 @@ const Charts = (() => {
   const onThemeChange = (redraw) =>
     matchMedia("(prefers-color-scheme: dark)").addEventListener("change", redraw);
 
-  return { bars, color, columns, draw, map, onThemeChange, profile, signed, text };
+  return { bars, color, columns, draw, lessMeans, map, metres, onThemeChange, profile, signed, text };
 })();

@@ -2,6 +2,7 @@
 
 const data = JSON.parse(document.getElementById("data").textContent);
 const slider = document.getElementById("slot");
+const change = document.getElementById("change");
 
 function extent(...tables) {
   const values = tables.flat(2).filter((value) => value !== null);
@@ -17,11 +18,15 @@ function drawProfile() {
 
 function drawMaps() {
   const { maps, unit, alarms } = data;
-  const [zmin, zmax] = extent(maps.truth, maps.estimate);
+  const view = (table) => (change.checked ? Charts.lessMeans(table, maps.truth) : table);
+  const [truth, estimate] = [view(maps.truth), view(maps.estimate)];
+  const [zmin, zmax] = extent(truth, estimate);
+  const reach = Math.max(-zmin, zmax);
+  const scale = change.checked ? { ...Charts.signed(), zmin: -reach, zmax: reach } : { zmin, zmax };
   const shades = [[0, Charts.color("card")], [1, Charts.color("awake")]];
   return [
-    Charts.map("truth", { ...maps, z: maps.truth, unit }, { zmin, zmax }),
-    Charts.map("estimate", { ...maps, z: maps.estimate, unit, alarms }, { zmin, zmax }),
+    Charts.map("truth", { ...maps, z: truth, unit }, scale),
+    Charts.map("estimate", { ...maps, z: estimate, unit, alarms }, scale),
     Charts.map("error", { ...maps, z: maps.error, unit }, Charts.signed()),
     Charts.map("awake", { ...maps, z: maps.awake, unit: "share" }, { zmin: 0, zmax: 1, colorscale: shades }),
   ];
@@ -67,5 +72,6 @@ async function drawAll() {
 }
 
 slider.addEventListener("input", drawProfile);
+change.addEventListener("change", drawMaps);
 Charts.onThemeChange(drawAll);
 drawAll();

@@ -50,7 +50,7 @@ function ago(seconds) {
 }
 
 function showHealth(label, className, trouble) {
-  Object.assign($("health"), { textContent: label, className: `badge ${className}` });
+  Object.assign($("health"), { textContent: label, className: `badge ${className}`, hidden: !label });
   Object.assign($("trouble"), { textContent: trouble ?? "", hidden: !trouble });
 }
 
@@ -61,8 +61,9 @@ function showHeader({ site, simulated, health, age_s, last, alarms }) {
   if (!last) return showHealth("Waiting", "late", "No slot has been stored yet.");
   const age = age_s >= 0 && !simulated ? `, ${ago(age_s)}` : "";
   $("when").textContent = `slot ${number(last.slot)} at ${clock(last.time)}${age}`;
-  if (health === "ok") showHealth("Live", "good");
-  else if (simulated) showHealth("Not live", "muted");
+  // A simulation's clock says nothing about whether it still runs.
+  if (simulated) showHealth("", "");
+  else if (health === "ok") showHealth("Live", "good");
   else showHealth("Stale", "dead", `The last slot was stored ${ago(age_s)}. Is the sink running?`);
 }
 
@@ -146,6 +147,9 @@ function drawLine(status) {
     };
   });
   const sinks = status.sinks_m.filter((position) => position !== null);
+  const ends = [...sinks, nodes[0].position_m, nodes.at(-1).position_m];
+  const [from, to] = [Math.min(...ends), Math.max(...ends)];
+  const room = ((to - from || 1) * 24) / $("line").clientWidth;
   $("chain").textContent = last ? `chain of ${last.planned.length}, ${last.heard.length} heard` : "";
   return Charts.draw("line", [
     { ...chain, ...whole, line: { color: Charts.color("awake"), width: 1.3 } },
@@ -156,6 +160,7 @@ function drawLine(status) {
       marker: { symbol: "square", size: 12 * scale, color: Charts.color("ink") },
     },
   ], {
+    xaxis: { ...Charts.metres, range: [from - room, to + room] },
     yaxis: { visible: false, range: [-0.7, 1.7], fixedrange: true },
     margin: { l: 0, r: 0, t: 30, b: 24 },
   });
@@ -201,15 +206,6 @@ async function showEvents() {
 
 const rangeSlots = () => Math.ceil($("range").value / (view.status?.last?.slot_s ?? 300));
 
-// The steady slope along a line can hide a leak; this leaves only what changed.
-function lessMeans(table) {
-  const means = table[0].map((_, i) => {
-    const known = table.map((values) => values[i]).filter((value) => value !== null);
-    return known.reduce((sum, value) => sum + value, 0) / known.length;
-  });
-  return table.map((values) => values.map((value, i) => (value === null ? null : value - means[i])));
-}
-
 async function drawHistory() {
   const query = new URLSearchParams();
   if (rangeSlots()) query.set("slots", rangeSlots());
@@ -218,7 +214,7 @@ async function drawHistory() {
   const history = await get(`history?${query}`);
   if (request !== view.request) return; // a newer choice is on its way
   view.history = history;
-  const { span, first, last, start, step, rows, position_m } = history;
+  const { span, first, last, start, step, rows, nodes, position_m } = history;
   $("earlier").disabled = !span || first <= span[0];
   $("later").disabled = !span || last >= span[1];
   $("thinned").textContent = step > 1 ? `one slot in ${step}` : "";
@@ -227,9 +223,9 @@ async function drawHistory() {
   const change = $("change").checked;
   // The axis counts slots, because the sink's clock may have jumped; times only label it.
   await Charts.map("history", {
-    position_m, unit: view.status.unit,
+    nodes, position_m, unit: view.status.unit,
     slots: rows.map((_, i) => start + i * step),
-    z: change ? lessMeans(values) : values,
+    z: change ? Charts.lessMeans(values) : values,
     labels: rows.map((found) => (found ? clock(found.time) : "no data")),
     alarms: history.alarms
       .filter((alarm) => alarm.position_m !== null)
