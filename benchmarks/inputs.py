@@ -52,9 +52,7 @@ def main(folder: Path) -> int:
     print("| File | CPU seconds | Target |\n|---|---|---|")
     print(f"| 10,000 nodes | {small_s:.2f} | |")
     print(f"| 100,000 nodes | {large_s:.2f} | under 20x the row above: {verdicts['linear']} |")
-    print(
-        f"| 2 million nodes, refused | {refusal_s:.2f} | under the row above: {verdicts['refusal']} |"
-    )
+    print(f"| 2 million, refused | {refusal_s:.2f} | below 100,000 read: {verdicts['refusal']} |")
     print(f"| a million readings | {readings_s:.2f} | |")
     return int(not all(targets.values()))
 

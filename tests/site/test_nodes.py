@@ -103,10 +103,10 @@ def test_an_unused_column_is_named_and_decides_no_decimal_mark(save, caplog):
 def test_a_code_page_is_never_guessed_in_silence(save, caplog):
     nodes(save(CLEAN, encoding="cp1252"))
     assert "read line 3 as 'Brücke" in caplog.text
-    path = save("id,position_m\nУзел,1\n", encoding="cp1251")
+    path = save("id,position_m\nЛюк,1\n", encoding="cp1251")
     with pytest.raises(LonglineError, match=r"line 2.*--encoding"):
         nodes(path)
-    assert nodes(path, encoding="cp1251")[0].id == "Узел"
+    assert nodes(path, encoding="cp1251")[0].id == "Люк"
 
 
 def test_limits_are_met_before_any_row_is_read(save):

@@ -44,13 +44,15 @@ def test_any_id_survives_every_file_and_is_never_a_formula(tmp_path, ids):
 
 PIECES = st.sampled_from(
     [*",,,;\t\n\n\"'-.+ =", "n1", "left", "0", "1", "1,234", "1e400", "inf", "nan", "é", "9" * 30]
-    + ["2026-01-02", "1/2/26", "0001-01-01T00:00+02:00", "10:00+99:00", " km", "[lora]", "slot"]
+)
+PHRASES = st.sampled_from(
+    ["2026-01-02", "1/2/26", "0001-01-01T00:00+02:00", "10:00+99:00", " km", "[lora]", "slot"]
 )
 HEADERS = ("id,position_m", "time,n1", "time,id,value", "slot,nodes", "time,voltage_v")
 
 
 @reusing_files
-@given(st.lists(PIECES, max_size=14).map("".join), st.binary(max_size=3))
+@given(st.lists(PIECES | PHRASES, max_size=14).map("".join), st.binary(max_size=3))
 @example("0001-01-01T00:00+02:00,3", b"")
 def test_no_file_crashes_a_reader(save, text, junk):
     site = Site("s", (Node("n1", 0, 1),), 0, 0, 1, 1)
@@ -113,19 +115,19 @@ def test_battery_logs(save, text):
 
 
 @pytest.mark.parametrize(
-    ("text", "message"),
+    ("header", "rows", "message"),
     [
-        ("time,voltage_v\n01/02/2026,3.3\n", "the day or the month"),
-        ("time_s,voltage_v\n46082,3.3\n", "not a date and time"),
-        ("time,voltage_v\n2026-03-01 10:00 IST,3.3\n", "not a date and time"),
-        ("time,voltage_v\n2026-03-01T10:00Z,3.3\n2026-03-01T11:00,3.3\n", "line 3.*no time zone"),
-        ("time,voltage_v\n2026-03-01,3300\n", "from 0 to 60"),
-        ("time,battery (%)\n2026-03-01,33\n", "an unknown unit"),
+        ("time,voltage_v", "01/02/2026,3.3", "the day or the month"),
+        ("time_s,voltage_v", "46082,3.3", "not a date and time"),
+        ("time,voltage_v", "2026-03-01 10:00 IST,3.3", "not a date and time"),
+        ("time,voltage_v", "2026-03-01T10:00Z,3.3\n2026-03-01T11:00,3.3", "line 3.*no time zone"),
+        ("time,voltage_v", "2026-03-01,3300", "from 0 to 60"),
+        ("time,battery (%)", "2026-03-01,33", "an unknown unit"),
     ],
 )
-def test_battery_log_refusals(save, text, message):
+def test_battery_log_refusals(save, header, rows, message):
     with pytest.raises(LonglineError, match=message):
-        read_battery_log(save(text))
+        read_battery_log(save(f"{header}\n{rows}\n"))
 
 
 def test_links_are_averaged_and_outlive_a_removed_node(save, caplog):
