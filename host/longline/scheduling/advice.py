@@ -120,7 +120,9 @@ def _place(supply: Supply, count: int, budget: int) -> Floats:
     while places.size < count:  # the rest only add to the total: put them in the widest gaps
         stations_m = np.sort(np.append(line.stations_m, places))
         widest = int(np.diff(stations_m).argmax())
-        places = np.append(places, stations_m[widest : widest + 2].mean())
+        gap_m = stations_m[widest : widest + 2]
+        middle_m = gap_m.mean()
+        places = np.append(places, middle_m.round() if gap_m[1] - gap_m[0] > 2 else middle_m)
     return places
 
 

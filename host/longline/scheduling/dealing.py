@@ -67,7 +67,8 @@ def _fair_totals(line: Line, capacity: Ints, min_active: int, slots: int) -> Int
     floors, weights = np.append(shares[order], 1.0), np.append(capacity[order], 0)
     spent = floors * weights.cumsum() + (floors @ weights - (floors * weights).cumsum())
     shares = np.maximum(shares, np.interp(min_active * slots, spent, floors))
-    return np.rint(np.append(0.0, shares * capacity).cumsum()).astype(np.int64)
+    totals: Ints = np.rint(np.append(0.0, shares * capacity).cumsum()).astype(np.int64)
+    return totals
 
 
 class _Cover:

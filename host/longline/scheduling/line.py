@@ -164,7 +164,8 @@ class Line:
         starts = np.arange(self.size + 1)
         ends = np.minimum(starts + np.arange(1, len(self.hops) + 1)[:, None], self.size + 1)
         length_m = float(self.stations_m[-1] - self.stations_m[0]) or 1.0
-        return ((self.stations_m[ends] - self.stations_m[starts]) / length_m) ** 2
+        shares: Floats = (self.stations_m[ends] - self.stations_m[starts]) / length_m
+        return shares * shares
 
     @cached_property
     def reach(self) -> Ints:

@@ -1,6 +1,5 @@
 """One line with its budgets: its schedules, their bounds and what limits them."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from itertools import islice
@@ -87,11 +86,16 @@ class Planner:
             drain.append(sleep if node.budget is None else 0.0)
         return cls(Line.from_site(site), budgets, site.min_active, drain)
 
-    def sets(self, scheduler: str = "optimal", seed: int = 0) -> Iterator[list[int]]:
-        """The active nodes of every slot, as ascending indices, until the line dies. It streams."""
+    def sets(
+        self, scheduler: str = "optimal", seed: int = 0, exact: bool = True
+    ) -> Iterator[list[int]]:
+        """The active nodes of every slot, as ascending indices, until the line dies. It streams.
+
+        Unless `exact`, they are those that `estimate` counts.
+        """
         name = _known(scheduler)
         horizon = self._horizon(name, seed)
-        runs = self._runs(name, seed, horizon, Pace())
+        runs = self._runs(name, seed, horizon, Pace() if exact else self._brisk_pace())
         return islice((nodes for run in runs for nodes in run), horizon)
 
     def slots(self, scheduler: str = "optimal", seed: int = 0) -> int:
@@ -163,6 +167,10 @@ class Planner:
         """Slots that can be had. Bounds that set aside sleep for so many hold for more, too."""
         return lifetime(*self._supply) if self._drains else 0
 
+    def _brisk_pace(self) -> Pace:
+        short = self._window_bound * self.min_active <= PATIENT_ACTIVATIONS
+        return Pace() if short else Pace(PATIENCE)
+
     def _spendable(self, horizon: int) -> Ints:
         return spendable(self._supply.budgets, horizon, self._supply.drain)
 
@@ -174,13 +182,11 @@ class Planner:
         """The horizon that the scheduler just reaches, by the secant method, and its count."""
         if (name, seed) in self._settled:
             return self._settled[name, seed]
-        patient = self._window_bound * self.min_active <= PATIENT_ACTIVATIONS
         trials: dict[int, Count] = {}
 
         def excess(horizon: int) -> int:
             if horizon not in trials:
-                pace = Pace(math.inf if patient else PATIENCE)
-                trials[horizon] = self._count(name, seed, horizon, pace)
+                trials[horizon] = self._count(name, seed, horizon, self._brisk_pace())
             return trials[horizon].slots - horizon
 
         high = self.upper_bound if self._drains else self._window_bound
