@@ -181,7 +181,7 @@ def test_a_bridge_restarts_before_the_table_of_senders_fills_its_memory(rig, ben
     script = "say('up'); await board.radio_on()\nwhile True: await board.listen(60_000)"
     bridge = rig(script, bridge=True).start(100)
     bridge.board.faults.add("many senders")
-    for number in range(600):
+    for number in range(300):
         bench.broadcast(b"%06d" % number)
         bench.run(1)
     bench.run(6000)

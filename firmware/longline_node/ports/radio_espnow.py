@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
 BROADCAST = b"\xff" * 6
 QUEUE_BYTES = 8 * 264  # eight full frames; the default loses the second
-MOST_SENDERS = 500  # the driver remembers each, in a table that only a reboot empties
+MOST_SENDERS = 250  # the driver remembers each, in a table that only a reboot empties
 TICKS_MASK = 0x3FFFFFFF  # arrival stamps count to 2**32, ticks to 2**30
 
 

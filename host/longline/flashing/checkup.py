@@ -40,8 +40,10 @@ def examine(
     """The board restarts afterwards."""
     with Session(port, wait_s) as session:
         facts = identify(session)
-        facts.chip()
-        yield Finding("board", "ok", f"{facts.machine}, MicroPython {facts.release}")
+        if caution := facts.caution():
+            yield Finding("board", "warning", caution)
+        else:
+            yield Finding("board", "ok", f"{facts.machine}, MicroPython {facts.release}")
         firmware = _firmware(session, facts)
         yield firmware
         if firmware.verdict == "FAILED":

@@ -1,16 +1,16 @@
 """Takes one board after another from any state to its role on the line."""
 
-import contextlib
 import logging
 from dataclasses import dataclass
 from pathlib import Path
 
 from longline.errors import LonglineError
-from longline.flashing import bundle, image
+from longline.flashing import image
+from longline.flashing.bundle import compiled, sources
 from longline.flashing.install import BoardFacts, identify, install
 from longline.flashing.keys import key_id, load_key
 from longline.flashing.roles import Role, roles
-from longline.flashing.serial_port import PortError, PortMissingError, same_port
+from longline.flashing.serial_port import PortMissingError, same_port
 from longline.flashing.session import WAIT_S, Session, SilentBoardError
 from longline.flashing.survey import arm
 from longline.flashing.wiring import chip_of, port_section
@@ -38,8 +38,9 @@ class Flasher:
         self._site = site
         self._options = options
         self._key = load_key(site)
+        self._marks = {"site": site.name, "key_id": key_id(self._key)}
         port_section(site, chip_of(site.board), bridge=False)
-        self._sources = bundle.sources(site, options.lora_driver)
+        self._sources = sources(site, options.lora_driver)
         self._done: dict[str, Role] = {}  # by the chip's unique id
 
     def flash(self, port: str, role: Role | None) -> str:
@@ -54,14 +55,15 @@ class Flasher:
             chip = facts.chip()
             if chip != chip_of(self._site.board) and not role.is_bridge:
                 log.warning("%s: an %s, but the site plans for %s", port, chip, self._site.board)
+            if caution := facts.caution():
+                log.warning("%s: %s", port, caution)
             config = board_config(self._site, role.address, self._key)
             config["port"] = {
                 **port_section(self._site, chip, bridge=role.is_bridge),
                 "name": role.name,
-                "site": self._site.name,
-                "key_id": key_id(self._key),
+                **self._marks,
             }
-            firmware = install(session, bundle.compiled(self._sources, facts.mpy), config)
+            firmware = install(session, compiled(self._sources, facts.mpy), config)
             if self._options.survey:
                 arm(session)
         self._done[facts.unique_id] = role
@@ -69,7 +71,9 @@ class Flasher:
 
     def _admit(self, port: str, facts: BoardFacts, role: Role | None) -> Role:
         present = facts.role
-        ours = present in roles(self._site) and facts.port["site"] == self._site.name
+        # A site may have been renamed, or been given a new key.
+        marked = any(facts.port.get(name) == mark for name, mark in self._marks.items())
+        ours = marked and present in roles(self._site)
         if role is None:
             if present is None or not ours:
                 raise LonglineError(
@@ -97,8 +101,7 @@ class Flasher:
                 role = self._admit(port, identify(session), role)
                 port_section(self._site, chip, bridge=role.is_bridge)
                 if chip == "rp2":
-                    with contextlib.suppress(PortError):  # it leaves without an answer
-                        session.run("machine.bootloader()", timeout_s=1)
+                    session.farewell = "machine.bootloader()"
         except (SilentBoardError, PortMissingError):
             role = self._admit_unknown(port, role)
             port_section(self._site, chip, bridge=role.is_bridge)

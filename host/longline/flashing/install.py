@@ -45,12 +45,24 @@ class BoardFacts:
     def role(self) -> Role | None:
         return None if self.address is None else Role(self.port["name"], self.address)
 
+    @property
+    def _version(self) -> tuple[int, ...]:
+        return tuple(map(int, re.findall(r"\d+", self.release)[:3]))
+
+    def caution(self) -> str | None:
+        """What users have reported of this release on this board."""
+        if self.chip() == "esp32c3" and (1, 24, 1) <= self._version <= (1, 25, 0):
+            return f"a C3 may reboot as it sends under MicroPython {self.release}; use a later one"
+        if "Pico W" in self.machine and self._version < (1, 26):
+            return f"a Pico W may not sleep under MicroPython {self.release}; use 1.26 or later"
+        return None
+
     def chip(self) -> str:
         """Raises if the firmware cannot run on this board."""
         processor = self.machine.rpartition(" with ")[2].replace("-", "").upper()
         if processor not in CHIP_NAMES:
             raise LonglineError(f"{self.machine} is not supported; use {', '.join(CHIP_NAMES)}")
-        if tuple(map(int, re.findall(r"\d+", self.release)[:2])) < OLDEST_RELEASE:
+        if self._version < OLDEST_RELEASE:
             raise LonglineError(
                 f"MicroPython {self.release} is too old; install 1.22 or later with "
                 "`longline flash --image FILE`"

@@ -32,6 +32,7 @@ log = logging.getLogger(__name__)
 
 KNOCK = b"!longline maintenance!"  # as in the firmware's console
 WAIT_S = 30.0
+LONGEST_WAIT_S = 7200
 PATIENCE_S = 2.5  # before the reset line is pulsed; longer than a boot
 ANSWER_S = 15.0
 
@@ -104,7 +105,10 @@ class Session:
 
     def __init__(self, port: str, wait_s: float | None = None) -> None:
         """Without `wait_s`, the port must open at once, and the board has `WAIT_S` to answer."""
+        if wait_s is not None and not 0 < wait_s <= LONGEST_WAIT_S:
+            raise LonglineError(f"--wait must be above 0, and at most {LONGEST_WAIT_S} seconds")
         self.port = port
+        self.farewell = "machine.reset()"  # mpremote alone would leave the board awake at the REPL
         self._name = port
         with contextlib.suppress(PortMissingError):
             self._name = lasting_name(port)  # a reset may change its path
@@ -146,12 +150,6 @@ class Session:
         with self._talking():
             self._transport.fs_writefile(path, data, chunk_size=1024)
 
-    def restart(self) -> None:
-        """mpremote alone would leave the board awake at the REPL."""
-        with contextlib.suppress(LonglineError), self._talking():  # native USB vanishes at once
-            self._transport.exec_raw_no_follow("time.sleep_ms(100); machine.reset()")
-        self.close()
-
     def close(self) -> None:
         close_port(self._transport.serial)
 
@@ -159,10 +157,12 @@ class Session:
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        if isinstance(error, PortError):
-            self.close()
-        else:
-            self.restart()
+        if not isinstance(error, PortError):
+            with contextlib.suppress(LonglineError), self._talking():  # native USB vanishes at once
+                if error:  # Ctrl-C may have come in the middle of an exchange
+                    self._transport.enter_raw_repl(soft_reset=False)
+                self._transport.exec_raw_no_follow(f"time.sleep_ms(100); {self.farewell}")
+        self.close()
 
     @contextlib.contextmanager
     def _talking(self) -> Iterator[None]:

@@ -39,7 +39,7 @@ def allowed_probes(site: Site, links: int) -> int | None:
     if probes < FEWEST_PROBES:
         raise LonglineError(
             f"a duty cycle of {percent:g} % leaves too few probes for {links} links in an hour; "
-            "survey fewer at a time, or use a lower spreading factor or the 10 % band at 869.525 MHz"
+            "survey fewer at a time, lower the spreading factor, or use the band at 869.525 MHz"
         )
     return probes
 

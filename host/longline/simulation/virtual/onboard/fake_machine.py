@@ -27,6 +27,11 @@ def reset() -> None:
     core.reboot(core.HARD)
 
 
+def bootloader() -> None:
+    """As if the new image were copied at once."""
+    reset()
+
+
 def idle() -> None:
     duration_ms, core.horizon_ms = core.horizon_ms or 1, 0
     core.wait(duration_ms)

@@ -16,7 +16,7 @@ ASLEEP, STANDBY, RECEIVING, SENDING = 0, 2, 5, 6
 TX_DONE, RX_DONE, CRC_ERROR = 0x1, 0x2, 0x40
 XOSC_ERROR = 0x20
 BANDWIDTHS_KHZ = {4: 125, 5: 250, 6: 500}
-IGNORED = b"\x89\x8a\x8e\x8f\x95\x98\x9d\x0d\x1d\x13\x14\x12\x17\x1e"  # or answered in `_answer`
+IGNORED = b"\x89\x8a\x8e\x8f\x95\x9d\x0d\x1d\x13\x14\x12\x17\x1e"  # or answered in `_answer`
 
 wiring = core.hardware["radio"]
 
@@ -61,6 +61,9 @@ class Chip:
         self.mode = mode
         if mode != STANDBY:
             core.switch_radio(None if mode == ASLEEP else self._arrive)
+
+    def calibrate(self) -> None:
+        self.errors = 0 if self.oscillates else XOSC_ERROR
 
     def transmit(self) -> None:
         self.set_mode(SENDING)
@@ -115,6 +118,8 @@ class Chip:
             self.settings.update(sf=data[0], bw=BANDWIDTHS_KHZ.get(data[1]), rate=data[2] + 4)
         elif opcode == 0x8C:
             self.settings["packet"] = struct.unpack(">HBBB", data[:5])
+        elif opcode == 0x98:
+            self.calibrate()
         elif opcode == 0x97:
             self.oscillates = True
         elif bytes((opcode,)) not in IGNORED:

@@ -1,6 +1,7 @@
 """The life of a virtual board's process: install the fakes, then boot, and boot again."""
 
 import builtins
+import gc
 import os
 import sys
 
@@ -130,6 +131,7 @@ def live() -> None:
                 return
         for name in set(sys.modules) - fakes:
             del sys.modules[name]
+        gc.collect()  # a board boots with an empty heap
 
 
 live()

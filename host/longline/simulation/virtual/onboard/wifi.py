@@ -17,6 +17,7 @@ class _Station:
     def __init__(self) -> None:
         self.on = False
         self.channel = 1
+        self.saves_power = True
 
     def active(self, on: bool) -> None:
         if on and "radio dead" in core.faults:
@@ -30,6 +31,7 @@ class _Station:
         if not self.on:
             raise OSError("Wifi Not Started")
         self.channel = channel or self.channel
+        self.saves_power = self.saves_power if pm is None else pm != self.PM_NONE
 
     def in_tune(self) -> bool:
         return self.on and self.channel == core.hardware["radio"]["channel"]
@@ -102,12 +104,13 @@ class _Link:
 
 
 def _arrive(frame: bytes, age_ms: int) -> None:
-    if station.in_tune():
+    if station.in_tune() and not station.saves_power:  # as beside an access point, at its worst
         link.arrive(frame, age_ms)
 
 
 def reset(soft: bool) -> None:
     global station, link
+    link.peers_table.clear()  # a stale pointer on the C stack could keep it alive
     link = _Link()
     if not soft:
         station = _Station()

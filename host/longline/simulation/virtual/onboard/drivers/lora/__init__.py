@@ -109,6 +109,7 @@ class SX1262(_Modem):
             time.sleep_ms(15)
 
     def calibrate_image(self) -> None:
+        self._chip.calibrate()
         self._standby()
 
 

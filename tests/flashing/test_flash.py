@@ -1,0 +1,233 @@
+"""`longline flash` through the real mpremote and mpy-cross, onto virtual boards."""
+
+import io
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from flashing_helpers import ROLES, config_of, files_of, write_files
+from longline.flashing import bundle, flasher
+from longline.flashing.serial_port import open_port
+from longline.flashing.session import Session
+
+BOOT = "longline_node/ports/boot.py"
+
+
+def printed_at_power_on(seat, bench):
+    with open_port(seat.board.port) as line:
+        bench.power_on(seat)
+        bench.run(6000)
+        return line.read(1 << 16)
+
+
+@pytest.mark.parametrize("board", ["esp32c3", "pico"])
+def test_a_blank_board_gets_the_compiled_firmware_and_boots_it(desk, bench, monkeypatch, board):
+    monkeypatch.setattr(flasher, "sources", lambda *given: bundle.sources(*given) | ROLES)
+    seat = desk.init("--board", board).board()
+    assert desk.flash(seat, "--node", "n2") == 0
+    key = desk.path.with_suffix(".key").read_text().strip()
+    assert "node n2" in desk.out
+    assert key not in desk.out + desk.err
+    assert (config_of(seat)["address"], config_of(seat)["key"]) == (2, key)
+    names = {Path(name).name for name in files_of(seat)}
+    assert {name for name in names if not name.endswith(".mpy")} == {"main.py", "config.json"}
+    assert "frame.mpy" in names
+    assert "board.mpy" not in names
+    assert desk.path.with_suffix(".roster.json").exists()
+    with open_port(seat.board.port) as line:
+        bench.run(7000)  # it was reset, and not left at the REPL
+        assert b"woke 2" in line.read(1 << 16)
+
+
+def test_a_power_cut_at_any_step_leaves_the_old_or_the_new(desk, bench, tiny_firmware, monkeypatch):
+    seat = desk.init().board()
+    assert desk.flash(seat, "--node", "n1") == 0
+    tiny_firmware[BOOT] = b"from longline_node.ports.more import run"
+    tiny_firmware["longline_node/ports/more.py"] = b"def run(*_): print('version 2')"
+    states, resume = [], seat.board.resume
+
+    def watch(outcome):
+        if (state := files_of(seat)) not in states:
+            states.append(state)
+        return resume(outcome)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(seat.board, "resume", watch)
+        assert desk.flash(seat) == 0
+    versions = []
+    for state in states:
+        bench.power_off(seat)
+        write_files(seat.board.files, state)
+        versions.append(printed_at_power_on(seat, bench).partition(b"version ")[2][:1])
+    assert len(versions) > 8
+    assert set(versions) == {b"1", b"2"}
+    assert versions == sorted(versions)
+
+
+def test_a_pulled_cable_is_reported_and_the_board_goes_back_to_work(
+    desk, bench, tiny_firmware, monkeypatch
+):
+    seat = desk.init().board("n1")
+    write = Session.write
+
+    def pull(session, path, data):
+        with bench.lock:
+            seat.board.unplug()
+        write(session, path, data)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Session, "write", pull)
+        assert desk.flash(seat) == 2
+    assert "check the cable" in desk.err
+    bench.run(700_000)
+    assert seat.request.kind == "deep_sleep"
+    seat.board.plug()
+    assert desk.flash(seat) == 0
+
+
+def test_an_update_removes_our_stale_files_and_keeps_the_users(desk, tiny_firmware, caplog):
+    seat = desk.init().board("n3")
+    old = files_of(seat)
+    theirs = {"notes.txt": b"mine", "boot.py": b"import time", "longline/stored": b"counter"}
+    write_files(seat.board.files, old | theirs | {"main.py": b"x = 1", "longline/crash.txt": b"!"})
+    assert desk.flash(seat) == 0
+    new = files_of(seat)
+    assert config_of(seat)["address"] == 3
+    assert new.keys() & old.keys() == {"main.py", "longline/config.json"}
+    assert "longline/crash.txt" not in new
+    assert theirs.items() <= new.items()
+    assert [data for name, data in new.items() if name.endswith(".bak")] == [b"x = 1"]
+    assert "boot.py" in caplog.text
+
+
+def test_a_stray_source_file_cannot_shadow_the_compiled_one(desk, tiny_firmware):
+    seat = desk.init().board()
+    desk.flash(seat, "--node", "n1")
+    stray = seat.board.files / "longline" / config_of(seat)["port"]["firmware"] / BOOT
+    stray.write_text("raise SystemExit")
+    assert desk.flash(seat) == 0
+    assert not stray.exists()
+
+
+def test_a_copy_that_arrives_damaged_is_never_switched_to(desk, tiny_firmware, monkeypatch):
+    seat = desk.init().board("n1")
+    before, write = config_of(seat), Session.write
+    monkeypatch.setattr(Session, "write", lambda it, path, data: write(it, path, data[:-1]))
+    assert desk.flash(seat) == 2
+    assert "damaged" in desk.err
+    assert config_of(seat) == before
+
+
+def test_a_full_flash_is_named(desk, tiny_firmware):
+    seat = desk.init().board()
+    seat.board.faults.add("flash full")
+    assert desk.flash(seat, "--node", "n1") == 2
+    assert "flash is full" in desk.err
+
+
+@pytest.mark.parametrize("present", ["right", "n2"])
+def test_a_board_changes_its_role_only_by_force(desk, tiny_firmware, present):
+    seat = desk.init().board(present)
+    before = files_of(seat)
+    assert desk.flash(seat, "--node", "n1") == 2
+    assert present in desk.err
+    assert "--force" in desk.err
+    assert files_of(seat) == before
+    assert desk.flash(seat, "--node", "n1", "--force") == 0
+    assert (config_of(seat)["address"], config_of(seat)["port"]["bridge"]) == (1, False)
+
+
+def test_a_board_of_another_site_is_not_adopted_in_silence(desk, tiny_firmware):
+    seat = desk.init().board("n1")
+    desk.path = desk.folder / "west.toml"
+    desk.run("init", desk.path, "--name", "west")
+    assert desk.flash(seat) == 2
+    assert desk.flash(seat, "--node", "n1") == 2
+    assert "node n1 of east" in desk.err
+
+
+def test_a_running_bridge_is_updated_without_a_reset_button(desk, bench, tiny_firmware):
+    seat = desk.init().board("right")
+    bench.power_on(seat)
+    bench.run(60_000)
+    assert desk.run("flash", desk.path, "--port", seat.board.port) == 0
+    assert (config_of(seat)["address"], config_of(seat)["port"]["bridge"]) == (4095, True)
+
+
+def test_a_batch_notices_a_board_that_was_not_swapped(desk, tiny_firmware, monkeypatch, caplog):
+    first, second = desk.init("--nodes", "3", "--one-sink").board(), desk.board()
+    socket = desk.folder / "usb"
+    # For the bridge, then n1 twice, n2 and n3.
+    steps = iter([(first, ""), (first, ""), (second, ""), (second, "s"), (second, "q")])
+
+    def answer():
+        seat, typed = next(steps)
+        socket.unlink(missing_ok=True)
+        socket.symlink_to(seat.board.port)
+        return typed
+
+    monkeypatch.setattr("builtins.input", answer)
+    assert desk.run("flash", desk.path, "--port", socket, "--all", "--force") == 2
+    assert "has just become the left bridge" in caplog.text
+    assert "not flashed: node n2, node n3." in desk.err
+    assert [config_of(seat)["address"] for seat in (first, second)] == [0, 1]
+
+
+def test_a_batch_resumes_and_ends_with_its_input(desk, tiny_firmware, monkeypatch):
+    seat = desk.init().board()
+    monkeypatch.setattr("sys.stdin", io.StringIO("\n"))
+    assert desk.flash(seat, "--from", "n4") == 2
+    assert config_of(seat)["address"] == 4
+    assert "not flashed: the right bridge." in desk.err
+
+
+@pytest.mark.parametrize(
+    ("hardware", "flags", "complaint"),
+    [
+        ({}, ["--node", "n22"], "did you mean 'n2'"),
+        ({}, ["--bridge", "right"], "no sink at its right end"),
+        ({}, [], "--node or --bridge"),
+        ({"release": "1.19.1"}, ["--node", "n1"], "too old"),
+        ({"machine": "ESP module with ESP8266"}, ["--node", "n1"], "not supported"),
+    ],
+)
+def test_refusals_leave_the_board_blank(desk, tiny_firmware, hardware, flags, complaint):
+    seat = desk.init("--one-sink").board(**hardware)
+    assert desk.flash(seat, *flags) == 2
+    assert complaint in desk.err
+    assert not files_of(seat)
+
+
+@pytest.mark.parametrize(
+    ("board", "hardware"),
+    [
+        ("esp32c3", {"release": "1.25.0"}),
+        ("pico", {"release": "1.24.0", "machine": "Raspberry Pi Pico W with RP2040"}),
+    ],
+)
+def test_a_release_with_a_known_fault_is_warned_of(desk, tiny_firmware, caplog, board, hardware):
+    assert desk.flash(desk.init("--board", board).board(**hardware), "--node", "n1") == 0
+    assert f"under MicroPython {hardware['release']}" in caplog.text
+
+
+def test_a_visit_clears_the_memory_that_a_reset_would_keep(desk, bench):
+    seat = desk.init().board("n1")
+    (seat.board.files / "boot.py").write_text(
+        "import machine\nif machine.reset_cause() == 1: machine.RTC().memory(bytes(8) + b'stale')"
+    )
+    assert b"stale" in printed_at_power_on(seat, bench)
+    bench.power_on(seat)
+    with bench.live(), Session(seat.board.port):
+        pass
+    with open_port(seat.board.port) as line:
+        bench.run(7000)
+        assert b"woke 1 b''" in line.read(1 << 16)
+
+
+def test_the_mpremote_command_works_on_a_virtual_board(desk, bench):
+    seat = desk.init().board()
+    command = [bundle.find_tool("mpremote"), "connect", seat.board.port, "cp", desk.path, ":a"]
+    with bench.live():
+        subprocess.run(command, check=True, timeout=60, capture_output=True)
+    assert files_of(seat) == {"a": desk.path.read_bytes()}
