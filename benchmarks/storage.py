@@ -155,7 +155,7 @@ def main() -> int:
     for what, value, unit, limit in results:
         over = limit is not None and value > limit
         missed |= over
-        bound = "" if limit is None else f"{limit} {unit}{' MISSED' if over else ''}"
+        bound = "" if limit is None else f"{limit} {unit}: {'MISSED' if over else 'met'}"
         print(f"| {what} | {value:.3g} {unit} | {bound} |")
     return int(missed)
 

@@ -62,8 +62,8 @@ def test_a_database_is_tabulated_by_urgency_logged_and_plotted(longline, path, t
 
 def test_a_sink_without_reports_has_a_table_and_no_plot(longline, tmp_path):
     Store(tmp_path / "sink.db", SITE).close()
-    out, messages = longline("battery", tmp_path / "sink.db", "--plot", tmp_path / "b.png", code=2)
-    assert out.count("unseen") == 8
+    assert longline("battery", tmp_path / "sink.db")[0].count("unseen") == 8
+    _, messages = longline("battery", tmp_path / "sink.db", "--plot", tmp_path / "b.png", code=2)
     assert "no battery has been reported" in messages
 
 

@@ -183,6 +183,20 @@ def test_other_files_are_refused_untouched(path, opener, kind):
     assert path.read_bytes() == before
 
 
+def test_a_version_1_file_is_read_and_carried_on(path):
+    with closing(sqlite3.connect(path)) as db:
+        db.executescript(Path(__file__).with_name("version_1.sql").read_text())
+    site = make_site(["a", "b"])
+    with Reader(path) as reader:
+        overview = reader.overview()
+    assert (overview.site, overview.nodes) == (site, make_record(site, 5).nodes)
+    assert overview.last.readings()[0] == ("a", 15.0, 6.0, 0.0, True)
+    assert [stored.event for stored in overview.alarms] == [alarm("b")]
+    with Store(path, site) as store:
+        assert (store.state(), store.messages(5)) == ({"sink": b"state"}, [(1, b"heard")])
+        store.add_slot(make_record(site, 6), START, {})
+
+
 def test_missing_and_damaged_files_are_explained(path):
     with pytest.raises(StorageError, match="no such database"):
         Reader(path)

@@ -49,7 +49,7 @@ def test_the_page_shows_the_line_and_text_stays_text(driver, server):
     evaluate(driver, "Plotly.Fx.hover('profile', [{curveNumber: 2, pointNumber: 0}])")
     hover = wait_for(driver, "document.querySelector('#profile .hovertext')?.textContent")
     assert hover.endswith("<b>x: 6 bar measured")
-    evaluate(driver, "Plotly.Fx.hover('history', {xval: 15, yval: 600})")
+    evaluate(driver, "Plotly.Fx.hover('history', {xval: 15, yval: 500})")
     assert "<b>x at 15 m" in wait_for(
         driver, "$('history').querySelector('.hovertext')?.textContent"
     )

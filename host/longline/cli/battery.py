@@ -69,13 +69,13 @@ def run(args: argparse.Namespace) -> None:
         return
     show = _from_database if source == "a database" else _from_voltages
     title, rows, trends = show(args)
-    print(json.dumps({"nodes": rows}, indent=2) if args.json else batteries.battery_table(rows))
     if args.plot:
         from longline.reports.battery_plot import plot_batteries  # Matplotlib is slow to import
 
         if not (known := {row["node"]: trends[row["node"]] for row in rows if trends[row["node"]]}):
             raise LonglineError(f"{args.plot} is not drawn: no battery has been reported yet")
         plot_batteries(args.plot, title, known)
+    print(json.dumps({"nodes": rows}, indent=2) if args.json else batteries.battery_table(rows))
 
 
 def _check(args: argparse.Namespace) -> str:

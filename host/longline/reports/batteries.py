@@ -75,8 +75,7 @@ def _projected(points: Iterable[Point], cell: Chemistry) -> Iterator[Point]:
             continue
         recent_mv = [*recent_mv, 1000 * point.voltage_v][-_SMOOTHING:]
         mv = median_low(recent_mv)
-        # Twice the tolerance, since a cold night and a warm day err in opposite directions.
-        changed = mv > lowest_mv + 2 * cell.tolerance_mv
+        changed = mv > lowest_mv + cell.tolerance_mv
         if start is None or changed or mv > start[1]:
             start, lowest_mv = (point.time, mv), mv
         lowest_mv = min(lowest_mv, mv)
