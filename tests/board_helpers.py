@@ -27,6 +27,10 @@ def real_lora_driver():
     return folder
 
 
+def drain(line):
+    return b"".join(iter(lambda: line.read(1 << 16), b""))
+
+
 class Rig:
     """A board whose role is `script`, with `say(value)` to report to the test."""
 
@@ -45,7 +49,8 @@ class Rig:
             + textwrap.indent(textwrap.dedent(script), "    ")
             + "\n    return 3600000\n"
         ).encode()
-        port = {**port_section(site, chip_of(site.board), bridge=bridge), "firmware": "x"}
+        port = port_section(site, chip_of(site.board), bridge=bridge)
+        port |= {"firmware": "x", "key_id": "0"}
         files = {f"longline/x/{name}": data for name, data in files.items()}
         files["longline/config.json"] = json.dumps({"address": 1, "port": port}).encode()
         files["main.py"] = bundle.loader()
@@ -60,8 +65,7 @@ class Rig:
         return self
 
     def printed(self):
-        while more := self.line.read(1 << 16):
-            self.output += more
+        self.output += drain(self.line)
         return self.output
 
     def said(self):

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from board_helpers import drain
 from flashing_helpers import ROLES, config_of, files_of, write_files
 from longline.flashing import bundle, flasher
 from longline.flashing.serial_port import open_port
@@ -18,7 +19,7 @@ def printed_at_power_on(seat, bench):
     with open_port(seat.board.port) as line:
         bench.power_on(seat)
         bench.run(6000)
-        return line.read(1 << 16)
+        return drain(line)
 
 
 @pytest.mark.parametrize("board", ["esp32c3", "pico"])
@@ -37,7 +38,7 @@ def test_a_blank_board_gets_the_compiled_firmware_and_boots_it(desk, bench, monk
     assert desk.path.with_suffix(".roster.json").exists()
     with open_port(seat.board.port) as line:
         bench.run(7000)  # it was reset, and not left at the REPL
-        assert b"woke 2" in line.read(1 << 16)
+        assert b"woke 2" in drain(line)
 
 
 def test_a_power_cut_at_any_step_leaves_the_old_or_the_new(desk, bench, tiny_firmware, monkeypatch):
@@ -89,7 +90,8 @@ def test_a_pulled_cable_is_reported_and_the_board_goes_back_to_work(
 def test_an_update_removes_our_stale_files_and_keeps_the_users(desk, tiny_firmware, caplog):
     seat = desk.init().board("n3")
     old = files_of(seat)
-    theirs = {"notes.txt": b"mine", "boot.py": b"import time", "longline/stored": b"counter"}
+    stored = "longline/stored." + config_of(seat)["port"]["key_id"]
+    theirs = {"notes.txt": b"mine", "boot.py": b"import time", stored: b"counter"}
     write_files(seat.board.files, old | theirs | {"main.py": b"x = 1", "longline/crash.txt": b"!"})
     assert desk.flash(seat) == 0
     new = files_of(seat)
@@ -99,6 +101,9 @@ def test_an_update_removes_our_stale_files_and_keeps_the_users(desk, tiny_firmwa
     assert theirs.items() <= new.items()
     assert [data for name, data in new.items() if name.endswith(".bak")] == [b"x = 1"]
     assert "boot.py" in caplog.text
+    desk.path.with_suffix(".key").write_text("0" * 32)
+    assert desk.flash(seat) == 0
+    assert stored not in files_of(seat)  # its slot numbers would shut the new line out
 
 
 def test_a_stray_source_file_cannot_shadow_the_compiled_one(desk, tiny_firmware):
@@ -222,7 +227,7 @@ def test_a_visit_clears_the_memory_that_a_reset_would_keep(desk, bench):
         pass
     with open_port(seat.board.port) as line:
         bench.run(7000)
-        assert b"woke 1 b''" in line.read(1 << 16)
+        assert b"woke 1 b''" in drain(line)
 
 
 def test_the_mpremote_command_works_on_a_virtual_board(desk, bench):

@@ -71,10 +71,16 @@ def test_a_pico_is_sent_to_its_bootloader_and_given_the_uf2(desk, tiny_firmware)
     seat = desk.init("--board", "pico").board()
     (file := desk.folder / "image.uf2").write_bytes(UF2)
     (drive := desk.folder / "drive").mkdir()
-    (drive / "INFO_UF2.TXT").write_text("Board-ID: RPI-RP2")
+    resume = seat.board.resume
+
+    def show_drive(outcome):
+        if seat.request.kind == "reset":
+            (drive / "INFO_UF2.TXT").write_text("Board-ID: RPI-RP2")
+        return resume(outcome)
+
+    seat.board.resume = show_drive
     assert desk.flash(seat, "--node", "n1", "--image", file, "--drive", drive) == 0
     assert (drive / "micropython.uf2").read_bytes() == UF2
-    assert seat.requests["reset"] >= 1
     assert config_of(seat)["address"] == 1
 
 

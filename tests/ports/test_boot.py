@@ -79,9 +79,13 @@ def test_long_waits_feed_the_watchdog_and_cost_few_calls(rig, site):
 
 
 @both_chips
-def test_the_watchdog_ends_a_hang(rig, site):
-    node = rig("say(machine.reset_cause()); time.sleep_ms(60_000)", **site).start(14_000)
-    assert node.said() == [1, 3]
+def test_the_watchdog_ends_a_hang_and_the_node_can_tell(rig, site):
+    script = """
+        say(machine.reset_cause(), board.retained()[:1])
+        board.retain(b"working")
+        time.sleep_ms(60_000)
+    """
+    assert rig(script, **site).start(14_000).said() == [(1, b""), (3, b"w")]
 
 
 @both_chips

@@ -7,6 +7,11 @@ import machine
 
 from longline_node.ports.common import Board
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+SCRATCH = 0x4005800C  # a word of the watchdog's, which outlives resets but not a power cut
 VSYS_PIN = 29
 WIFI_SELECT_PIN = 25
 SAMPLES = 16
@@ -14,13 +19,16 @@ SAMPLES = 16
 
 class Rp2(Board):
     _retained = b""
-    _due_ticks: "int | None" = None
+    _due_ticks: "Any" = None
 
     def retained(self) -> bytes:
-        return self._retained
+        """After a reset only the first byte is left, which is enough to tell of a hang."""
+        first = machine.mem32[SCRATCH] & 0xFF
+        return self._retained or (bytes((first,)) if first else b"")
 
     def retain(self, data: bytes) -> None:
         self._retained = bytes(data)
+        machine.mem32[SCRATCH] = data[0] if data else 0
 
     def note_wake(self) -> None:
         if self._due_ticks is not None:

@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from longline_node.ports.radio_lora import Lora
 
 SLICE_MS = 6000  # of the watchdog's 8,000; it counts in an RP2040's sleep, and maybe an ESP32's
-STORED = "/longline/stored"
 LOWEST_BATTERY_MV = 1500  # no board runs below this, so less means that nothing is wired
 
 
@@ -26,6 +25,7 @@ class Board:
 
     def __init__(self, port: "Config", watchdog: "machine.WDT | None") -> None:
         self.port = port
+        self._stored_path = "/longline/stored." + port["key_id"]  # a new key starts afresh
         self._watchdog = watchdog
         self._radio_is_on = False
         self._console: Console | None = None
@@ -125,7 +125,7 @@ class Board:
 
     def stored(self) -> bytes:
         try:
-            with open(STORED, "rb") as source:
+            with open(self._stored_path, "rb") as source:
                 return bytes(source.read())
         except OSError as error:
             if error.errno != 2:  # only ENOENT: an unreadable counter is not a fresh one
@@ -133,9 +133,9 @@ class Board:
             return b""
 
     def store(self, data: bytes) -> None:
-        with open(STORED + ".new", "wb") as target:
+        with open(self._stored_path + ".new", "wb") as target:
             target.write(data)
-        os.rename(STORED + ".new", STORED)
+        os.rename(self._stored_path + ".new", self._stored_path)
 
     def battery_mv(self) -> int:
         battery = self.port["battery"]

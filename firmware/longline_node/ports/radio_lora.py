@@ -116,13 +116,13 @@ class Lora:
                 reset=reset,
                 lora_cfg=radio["settings"],
             )
-            try:
-                modem.calibrate_image()  # the chip starts calibrated for 915 MHz
-            except ValueError:  # the driver has no figures for this band
-                pass
         else:
             modem = lora.SX1276(
                 spi, select, dio0=self._irq, reset=reset, lora_cfg=radio["settings"]
             )
+        try:
+            modem.calibrate_image()  # a chip starts calibrated for one band only
+        except ValueError:  # the SX126x driver has no figures for this one
+            pass
         modem.set_irq_callback(self._stamp)
         return modem

@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 HOME = "/longline"
 CONFIG = f"{HOME}/config.json"
-STORED = f"{HOME}/stored"
+STORED = f"{HOME}/stored."  # and the id of the key
 CRASH_LOG = f"{HOME}/crash.txt"
 SURVEY_FLAG = f"{HOME}/survey"
 INCOMING = f"{HOME}/incoming"
@@ -89,18 +89,17 @@ def install(session: Session, files: Mapping[str, bytes], config: dict[str, Any]
     name = fingerprint({path: digest(data) for path, data in files.items()})
     folder = f"{HOME}/{name}"
     wanted = {f"{folder}/{path}": data for path, data in files.items()}
-    running = identify(session).port.get("firmware")
-    _sweep(session, {folder, f"{HOME}/{running}", CRASH_LOG})  # first, to make room
+    port = {**config["port"], "format": CONFIG_FORMAT, "firmware": name}
+    _sweep(session, {CRASH_LOG, *_in_use(port), *_in_use(identify(session).port)})  # to make room
     present = session.value(f"digests({folder!r})", timeout_s=60)
     for path in present.keys() - wanted.keys():  # a stray x.py would win over x.mpy
         session.run(f"remove({path!r})")
     for path, data in tqdm(wanted.items(), "copying", unit="file", leave=False, disable=None):
         if present.get(path) != digest(data):
             _replace(session, path, data)
-    port = {**config["port"], "format": CONFIG_FORMAT, "firmware": name}
     _replace(session, CONFIG, json.dumps({**config, "port": port}, separators=(",", ":")).encode())
     _install_loader(session)
-    _sweep(session, {folder})
+    _sweep(session, _in_use(port))
     return name
 
 
@@ -146,7 +145,11 @@ def _install_loader(session: Session) -> None:
         )
 
 
+def _in_use(port: Mapping[str, Any]) -> set[str]:
+    return {CONFIG, f"{HOME}/{port.get('firmware')}", f"{STORED}{port.get('key_id')}"}
+
+
 def _sweep(session: Session, keep: set[str]) -> None:
     for path, _ in session.value(f"listing({HOME!r})"):
-        if path not in keep | {CONFIG, STORED}:
+        if path not in keep:
             session.run(f"remove({path!r})", timeout_s=60)

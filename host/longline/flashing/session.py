@@ -36,13 +36,15 @@ LONGEST_WAIT_S = 7200
 PATIENCE_S = 2.5  # before the reset line is pulsed; longer than a boot
 ANSWER_S = 15.0
 
-# If the cable is pulled, a board on a battery must not sit at the REPL until that is flat. RTC
-# memory would outlive the visit, and with it a time and an identity that no longer hold.
+# If the cable is pulled, a board on a battery must not sit at the REPL until that is flat.
+# Retained memory would outlive the visit, and with it a time and an identity that no longer hold.
 PRELUDE = """
 import binascii, hashlib, json, machine, os, sys, time
 rescue = machine.Timer(0 if sys.platform == 'esp32' else -1)
 if sys.platform == 'esp32':
     machine.RTC().memory(b'')
+elif sys.platform == 'rp2' and 'RP2040' in os.uname().machine:
+    machine.mem32[0x4005800C] = 0
 def stay():
     rescue.deinit()
     rescue.init(mode=machine.Timer.ONE_SHOT, period=600000, callback=lambda _: machine.reset())

@@ -145,6 +145,7 @@ def _radio(site: Site, pins: dict[str, int]) -> dict[str, Any]:
         "bw": site.lora.bw_khz,
         "coding_rate": 5,
         "preamble_len": 12,
+        "crc_en": True,  # an SX127x starts without, whatever its driver assumes
         "output_power": site.lora.power_dbm,
     }
     if site.radio == "sx1276":

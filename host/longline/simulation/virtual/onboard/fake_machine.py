@@ -99,3 +99,5 @@ class _Esp32Rtc:
 if core.is_esp32:
     DEEPSLEEP_RESET = core.DEEP_SLEEP
     RTC = _Esp32Rtc
+else:
+    mem32 = {0x4005800C: 0}  # the watchdog's first scratch word

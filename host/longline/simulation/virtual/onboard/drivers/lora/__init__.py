@@ -45,6 +45,10 @@ class _Modem:
         self._chip.set_mode(lora_chip.STANDBY)
         self._chip.set_flags(0)
 
+    def calibrate_image(self) -> None:
+        self._chip.calibrate()
+        self._standby()
+
     def set_irq_callback(self, callback: "Any") -> None:
         self._callback = callback
 
@@ -108,15 +112,12 @@ class SX1262(_Modem):
             self._chip.oscillates = True
             time.sleep_ms(15)
 
-    def calibrate_image(self) -> None:
-        self._chip.calibrate()
-        self._standby()
-
 
 class SX1276(_Modem):
     def __init__(
         self, spi: "Any", cs: "Any", dio0: "Any" = None, reset: "Any" = None, lora_cfg: "Any" = None
     ) -> None:
         super().__init__(spi, cs, dio0, reset, lora_cfg)
+        assert lora_cfg.get("crc_en"), "corrupt packets would pass"
         if lora_cfg.get("tx_ant") != "PA_BOOST":
             self._chip.settings["freq_khz"] = None  # the default output pin is not wired
