@@ -4,8 +4,7 @@ import contextlib
 import math
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from longline.flashing.bundle import fingerprint
 from longline.flashing.install import CRASH_LOG, HOME, BoardFacts, identify, load_board
@@ -21,15 +20,13 @@ Verdict = Literal["ok", "warning", "FAILED"]
 Clock = Callable[[], float]
 
 
-@dataclass(frozen=True)
-class Finding:
+class Finding(NamedTuple):
     part: str
     verdict: Verdict
     detail: str
 
 
-@dataclass(frozen=True)
-class Drift:
+class Drift(NamedTuple):
     error_ppm: float  # positive: sleeps last too long
     doubt_ppm: float
 
