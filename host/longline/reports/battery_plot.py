@@ -37,6 +37,9 @@ def plot_batteries(path: Path, title: str, trends: Trends) -> None:
         volts.set(title=printable(title), ylabel="volts")
         days.set(xlabel="UTC", ylabel="days left")
         days.xaxis_date()
+        if all(point.days_left is None for points in trends.values() for point in points):
+            days.text(0.5, 0.5, "not known", ha="center", transform=days.transAxes)
+            days.tick_params(left=False, labelleft=False)
         for axes in (volts, days):
             axes.ticklabel_format(axis="y", useOffset=False)
             axes.grid(color="0.92")

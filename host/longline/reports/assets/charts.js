@@ -16,6 +16,8 @@ const Charts = (() => {
       zeroline: false,
       automargin: true,
       separatethousands: true,
+      exponentformat: "none",
+      ticklabelstandoff: 3,
       // On a touch screen, dragging must scroll the page.
       fixedrange: matchMedia("(pointer: coarse)").matches,
     };
@@ -28,7 +30,7 @@ const Charts = (() => {
       hovermode: "closest",
       uirevision: id, // keep the zoom when new data arrives
       xaxis: { ...axis, ...xaxis },
-      yaxis: { ...axis, ...yaxis },
+      yaxis: { ...axis, ...yaxis, title: { standoff: 8, ...yaxis?.title } },
     };
     const options = { responsive: true, displayModeBar: false, showTips: false };
     return Plotly.react(id, traces, { ...shared, ...layout }, options);
@@ -122,7 +124,7 @@ const Charts = (() => {
       yaxis.tickvals = slots.filter(ticked);
       yaxis.ticktext = labels.filter(ticked).map((label) => label.replace(", ", "<br>"));
     } else {
-      Object.assign(yaxis, { title: { text: "slot" }, tickformat: ",d" });
+      Object.assign(yaxis, { title: { text: "slot" }, tickformat: ",d", dtick: slots.length < 8 ? 1 : null });
     }
     // Room for any colour bar, so that maps side by side have one scale.
     const margin = { l: 52, r: 80, t: 18, b: 24 };
@@ -147,22 +149,31 @@ const Charts = (() => {
     colorscale: [[0, color("accent")], [0.5, color("card")], [1, color("dead")]],
   });
 
-  // A bar for each node that reaches towards its neighbours. Plotly would make all of them as
-  // thin as the closest pair.
-  function columns(x) {
-    const share = x.length > 150 ? 0.5 : 0.4;
-    const usual = (x.at(-1) - x[0]) / (x.length - 1) || 1;
-    const reach = (gap) => share * Math.min(gap || usual, 2 * usual);
-    const left = x.map((at, i) => reach(at - x[i - 1]));
-    const width = x.map((at, i) => left[i] + reach(x[i + 1] - at));
-    return { type: "bar", x, width, offset: left.map((length) => -length), hoverinfo: "text+x" };
+  // A bar for each node that fills most of its cell. Plotly would make all of them as thin as the
+  // closest pair, and would pile up those at one position.
+  function columns(position_m) {
+    const cuts = edges(position_m);
+    const reach = (2 * (cuts.at(-1) - cuts[0])) / position_m.length;
+    const spans = position_m.map((at, i) => [Math.max(cuts[i], at - reach), Math.min(cuts[i + 1], at + reach)]);
+    const share = position_m.length > 150 ? 1 : 0.8;
+    return {
+      type: "bar", hoverinfo: "text",
+      x: spans.map(([from, to]) => (from + to) / 2),
+      width: spans.map(([from, to]) => share * Math.abs(to - from)),
+    };
   }
 
-  function bars(id, { nodes, position_m: x, values, unit, colors }, yaxis) {
+  // A dot for each node. Those with a `trouble`, which names a colour, stand out among a thousand.
+  function dots(id, { nodes, position_m: x, values, unit, trouble = [] }, yaxis) {
+    const usual = x.length > 200 ? 3 : 6;
     const trace = {
-      ...columns(x), y: values,
-      hovertext: nodes.map((node, i) => text(`${node}: ${values[i]} ${unit}`)),
-      marker: { color: colors, line: { width: 0 } },
+      x, y: values, mode: "markers", hoverinfo: "text+x", cliponaxis: false,
+      text: nodes.map((node, i) => text(`${node}: ${values[i]} ${unit}`)),
+      marker: {
+        color: x.map((_, i) => color(trouble[i] || "accent")),
+        size: x.map((_, i) => (trouble[i] ? 11 : usual)),
+        opacity: 1, line: { width: 0 },
+      },
     };
     const layout = { yaxis: { title: { text: unit }, ...yaxis } };
     return draw(id, [trace], { ...layout, margin: { l: 52, r: 8, t: 12, b: 24 } });
@@ -171,5 +182,5 @@ const Charts = (() => {
   const onThemeChange = (redraw) =>
     matchMedia("(prefers-color-scheme: dark)").addEventListener("change", redraw);
 
-  return { bars, color, columns, draw, lessMeans, map, metres, onThemeChange, profile, signed, text };
+  return { color, columns, dots, draw, lessMeans, map, metres, onThemeChange, profile, signed, text };
 })();

@@ -40,13 +40,9 @@ function drawBatteries() {
     }),
   );
   const axes = { xaxis: { title: { text: "slot" } }, yaxis: { title: { text: "mAh" } } };
-  const atTheEnd = {
-    x: data.position_m, y: residual.last, text: data.nodes.map(Charts.text), mode: "markers",
-    marker: { color: Charts.color("accent") }, hoverinfo: "text+x+y",
-  };
   return [
     Charts.draw("drain", lines, { ...axes, hovermode: "x" }),
-    Charts.draw("residual", [atTheEnd], { yaxis: { title: { text: "mAh" } } }),
+    Charts.dots("residual", { ...data, values: residual.last, unit: "mAh" }),
   ];
 }
 

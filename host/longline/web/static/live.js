@@ -68,12 +68,13 @@ function showHeader({ site, simulated, health, age_s, last, alarms }) {
 }
 
 function showAlarms({ alarms }) {
-  const banner = ({ kind, message, position_m, time }) => {
+  const entry = ({ kind, message, position_m, time }) => {
     const place = position_m === null ? "" : `at ${number(position_m)} m, `;
     const detail = element("span", "muted", `${place}since ${clock(time)}`);
-    return element("p", "banner alarm", element("b", "dead", kind), ` ${message} `, detail);
+    return element("div", "", element("b", "dead", kind), ` ${message} `, detail);
   };
-  $("alarms").replaceChildren(...alarms.map(banner));
+  $("alarms").hidden = !alarms.length;
+  $("alarms").replaceChildren(...alarms.map(entry));
 }
 
 // A dead node needs a visit whatever its battery last said.
@@ -176,8 +177,7 @@ function drawNodes({ nodes, unit, limits }) {
     type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y,
     line: { color: Charts.color("dead"), width: 1, dash: "dash" },
   }));
-  const colors = (poor) =>
-    nodes.map((node) => Charts.color(node.state === "dead" ? "dead" : poor(node) ? "late" : "asleep"));
+  const trouble = (poor) => nodes.map((node) => (node.state === "dead" ? "dead" : poor(node) && "late"));
   const percent = column("link_quality").map((share) => share && Math.round(100 * share));
   $("batteries").replaceChildren(...byUrgency(nodes).map((node) =>
     row(node.node, `${number(node.position_m)} m`,
@@ -187,10 +187,11 @@ function drawNodes({ nodes, unit, limits }) {
     Charts.profile("profile",
       { ...along, value: column("value"), sigma: column("sigma"), measured: column("measured") },
       { shapes }),
-    Charts.bars("days",
-      { ...along, values: column("days_left"), unit: "days", colors: colors((n) => n.days_left < LOW_DAYS) }),
-    Charts.bars("links",
-      { ...along, values: percent, unit: "%", colors: colors((n) => n.link_quality < POOR_LINK) },
+    Charts.dots("days",
+      { ...along, values: column("days_left"), unit: "days", trouble: trouble((n) => n.days_left < LOW_DAYS) },
+      { rangemode: "tozero" }),
+    Charts.dots("links",
+      { ...along, values: percent, unit: "%", trouble: trouble((n) => n.link_quality < POOR_LINK) },
       { range: [0, 100] }),
   ]);
 }
