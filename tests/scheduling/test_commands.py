@@ -5,10 +5,10 @@ import sys
 from pathlib import Path
 
 import pytest
-from scheduling.cases import Case
 
 import longline
 from longline.cli.main import main
+from scheduling.cases import Case
 
 ROOT = Path(__file__).parents[2]
 REFERENCE = str(ROOT / "examples" / "reference" / "site.toml")

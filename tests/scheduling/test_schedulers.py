@@ -175,3 +175,9 @@ def test_the_knapsack_refuses_a_long_line():
 def test_bad_budgets_are_refused(budgets, min_active):
     with pytest.raises(LonglineError):
         Planner(Line.from_positions([0, 1, 2], 5), budgets, min_active)
+
+
+def test_the_knapsack_branches_when_rounding_falls_short(monkeypatch):
+    monkeypatch.setattr("longline.scheduling.programs._dive", lambda *_: (np.zeros(1), 1))
+    case = scattered(1, 10, 500, 4)
+    assert case.check(case.planner.sets("knapsack")) == case.planner.upper_bound > 0

@@ -10,16 +10,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import linprog
 
-from longline.errors import LonglineError
 from longline.records import Floats
 from longline.scheduling.balance import balance
 from longline.scheduling.chains import TIE, ChainSearch
 from longline.scheduling.closed_form import window_bound
 from longline.scheduling.line import Ints, Line
 from longline.scheduling.longevity import greedy_runs
-from longline.scheduling.programs import Chain, membership, whole
+from longline.scheduling.programs import Chain, membership, relax, whole
 from longline.scheduling.runs import Pace, Run
 
 MAX_ROUNDS = 200
@@ -110,13 +108,9 @@ class ColumnSolver:
             return {}, np.zeros(self._line.size)
         matrix = membership(chains, self._line.size)
         self._work += matrix.nnz
-        result = linprog(
-            -np.ones(len(chains)), A_ub=matrix, b_ub=budgets, options={"presolve": False}
-        )
-        if not result.success:
-            raise LonglineError(f"HiGHS failed ({result.message}); use `--scheduler balance`")
-        uses = {chain: slots for chain, slots in zip(chains, result.x, strict=True) if slots > 0}
-        return uses, np.maximum(-result.ineqlin.marginals, 0.0)
+        shares, prices = relax(matrix, budgets)
+        uses = {chain: slots for chain, slots in zip(chains, shares, strict=True) if slots > 0}
+        return uses, prices
 
     def _dive(self) -> Counter[Chain]:
         """Round down, solve for what is left, and again."""

@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.optimize import LinearConstraint, linprog, milp
 
 from longline.errors import LonglineError
+from longline.records import Floats
 from longline.scheduling.line import Ints, Line
 from longline.scheduling.runs import Run
 
@@ -17,6 +18,7 @@ MAX_KNAPSACK_NODES = 24
 MAX_PROFILES = 200_000
 MAX_KNAPSACK_S = 120
 MAX_FLOW_ARCS = 200_000
+SIFTED = 200  # profiles added in a round
 
 
 def membership(chains: Sequence[Chain], size: int) -> sparse.csc_array:
@@ -44,16 +46,57 @@ def knapsack(line: Line, budgets: Ints, min_active: int) -> Run:
             )
     if not profiles:
         return Run.mixed([])
-    result = milp(
-        -np.ones(len(profiles)),
-        integrality=1,
-        constraints=LinearConstraint(membership(profiles, line.size), ub=budgets),
-        options={"mip_rel_gap": 0, "presolve": False, "time_limit": MAX_KNAPSACK_S},
-    )
+    matrix = membership(profiles, line.size)
+    uses, most = _dive(matrix, budgets)
+    if uses.sum() < most:
+        result = milp(
+            -np.ones(len(profiles)),
+            integrality=1,
+            constraints=LinearConstraint(matrix, ub=budgets),
+            options={"mip_rel_gap": 0, "presolve": False, "time_limit": MAX_KNAPSACK_S},
+        )
+        if not result.success:
+            raise LonglineError(f"HiGHS did not solve the knapsack ({result.message}); {remedy}")
+        uses = np.rint(result.x).astype(np.int64)
+    return Run.mixed((profiles[column], int(uses[column])) for column in np.flatnonzero(uses))
+
+
+def relax(matrix: sparse.csc_array, budgets: Ints) -> tuple[Floats, Floats]:
+    """How long each chain runs when slots may be split, and what each node's charge is worth."""
+    values = -np.ones(matrix.shape[1])
+    result = linprog(values, A_ub=matrix, b_ub=budgets, options={"presolve": False})
     if not result.success:
-        raise LonglineError(f"HiGHS did not solve the knapsack ({result.message}); {remedy}")
-    uses = zip(profiles, np.rint(result.x).astype(int).tolist(), strict=True)
-    return Run.mixed((profile, slots) for profile, slots in uses if slots)
+        raise LonglineError(f"HiGHS failed ({result.message}); use `--scheduler balance`")
+    return result.x, np.maximum(-result.ineqlin.marginals, 0.0)
+
+
+def _dive(matrix: sparse.csc_array, budgets: Ints) -> tuple[Ints, int]:
+    """Whole uses, by rounding the relaxation down again and again, and the relaxation's bound.
+
+    They nearly always meet, which spares minutes of branching among profiles that are all alike.
+    """
+    uses, most = np.zeros(matrix.shape[1], dtype=np.int64), 0
+    while True:
+        left = budgets - (matrix @ uses).astype(np.int64)
+        usable = np.flatnonzero((left == 0) @ matrix == 0)
+        if not usable.size:
+            return uses, most
+        shares = _sift(matrix[:, usable], left)
+        most = most or whole(shares.sum())
+        uses[usable] += shares.astype(np.int64)
+        if shares.max() < 1:
+            uses[usable[shares.argmax()]] += 1
+
+
+def _sift(matrix: sparse.csc_array, budgets: Ints) -> Floats:
+    """The relaxation over all columns, of which HiGHS sees only those that have been worth it."""
+    shares, costs = np.zeros(matrix.shape[1]), np.zeros(matrix.shape[1])
+    seen = np.zeros(shares.size, dtype=bool)
+    while (cheap := np.flatnonzero((costs < 1 - 1e-9) & ~seen)).size:
+        seen[cheap[:: cheap.size // SIFTED + 1]] = seen[cheap[costs[cheap].argmin()]] = True
+        shares[seen], prices = relax(matrix[:, seen], budgets)
+        costs = prices @ matrix
+    return shares
 
 
 def _profiles(line: Line, budgets: Ints, min_active: int) -> Iterator[Chain]:
