@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 from longline.errors import LonglineError
 from longline.records import Floats
+from longline.recovery.adaptive import AdaptiveDecoder
 from longline.recovery.baselines import HoldDecoder, LinearDecoder
 from longline.recovery.decoder import Decoder
 from longline.recovery.paper import PaperDecoder
 
 DECODERS: dict[str, type[Decoder]] = {
-    "adaptive": HoldDecoder,
+    "adaptive": AdaptiveDecoder,
     "paper": PaperDecoder,
     "linear": LinearDecoder,
     "hold": HoldDecoder,

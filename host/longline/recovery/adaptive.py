@@ -1,0 +1,185 @@
+"""The default decoder: a Gaussian process over the last few slots, whose covariance is learnt."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+from scipy.linalg import lapack
+
+from longline.records import Floats
+from longline.recovery.calibration import Calibration
+from longline.recovery.covariance import Covariance
+from longline.recovery.decoder import Decoder
+from longline.recovery.observation import Equations, Indices
+from longline.recovery.snapshot import Arrays
+from longline.recovery.window import Points, Window
+
+_LEAST_POINTS = 200  # in the window; a slot costs the cube of this
+_LEAST_CELLS = 200  # in the grid that positions are rounded to
+_STRETCH_NODES = 100  # a longer line is solved in stretches, so its cost grows linearly
+_OVERLAP_NODES = 10
+_RATE = 0.2
+_FIRST_SLOTS = 5  # the rate starts at 1 and has halved after these
+_SURPRISE = 2  # a slot that multiplies the variance by more is solved again at once
+_MAX_SOLVES = 3
+_MAX_LOST_SLOTS = 16  # after these the window stops ageing, and only the uncertainty grows
+_JITTER = 1e-10  # of the variance, so that rounding errors cannot make it indefinite
+
+
+@dataclass
+class _Fit:
+    """Per node, apart from the two tables of `Covariance.learn`."""
+
+    values: Floats
+    variance: Floats
+    fixed: Floats  # the part of `values` that does not change with time
+    errors: Floats  # of this slot's points, each predicted from all others, in standard deviations
+    seen: Floats
+    expected: Floats
+
+
+class AdaptiveDecoder(Decoder):
+    name = "adaptive"
+
+    def __init__(self, positions_m: Sequence[float] | Floats, resolution: float) -> None:
+        super().__init__(positions_m, resolution)
+        cells_per_spacing = max(2, _LEAST_CELLS // self._count)
+        # Each node gets a cell of its own, so that two at one position can differ.
+        order = np.arange(self._count)
+        cells = np.round(self._places * cells_per_spacing).astype(np.intp)
+        self._cells: Indices = np.maximum.accumulate(cells - order) + order
+        self._span = int(self._cells[-1])
+        self._covariance = Covariance(np.arange(-self._span, self._span + 1) / cells_per_spacing)
+        self._window = Window(max(_LEAST_POINTS, 2 * self._count))
+        self._calibration = Calibration(self._count)
+        self._profile = np.zeros(self._count)
+        self._heard_slots = 0
+        self._lost_slots = 0  # in a row
+
+    def _estimate(self, equations: Equations) -> tuple[Floats, Floats]:
+        self._lost_slots = 0 if len(equations.values) else self._lost_slots + 1
+        if self._lost_slots <= _MAX_LOST_SLOTS:
+            self._window.advance(equations)
+        if not self._window:
+            return np.full(self._count, np.nan), np.full(self._count, np.nan)
+        points = self._window.points()
+        fit = self._solve(points) if self._lost_slots else self._learn(points)
+        staleness = max(1.0, self._lost_slots / _MAX_LOST_SLOTS)
+        return fit.values, fit.variance * self._calibration.factors() * staleness
+
+    def _learn(self, points: Points) -> _Fit:
+        if not self._heard_slots:
+            level, rest = _centred(points, self._profile)
+            # One number tells its own size and no more.
+            lone = len(points.values if points.rows is None else points.rows) == 1
+            self._covariance.start((level**2 if lone else np.mean(rest**2)) + self._rounding**2)
+        rate = max(_RATE, 1 / (1 + self._heard_slots / _FIRST_SLOTS))
+        self._heard_slots += 1
+        for _ in range(_MAX_SOLVES):
+            fit = self._solve(points)
+            if self._covariance.learn(fit.seen, fit.expected, rate) < _SURPRISE:
+                break
+        self._calibration.learn(fit.errors)
+        if points.rows is not None:
+            # A window of sums has too few numbers for every node's offset, so those are carried
+            # on. Readings need no such memory, and a regular rotation would alias into it.
+            self._profile = self._profile + fit.fixed / (2 * (points.ages[0] + 1))
+        return fit
+
+    def _solve(self, points: Points) -> _Fit:
+        table = self._covariance.table(int(points.ages[0]) + 1)
+        values, variance, fixed, errors = np.full((4, self._count), np.nan)
+        seen, expected = np.zeros((2, len(table)))
+        for nodes, near in self._stretches(points):
+            cells = self._cells[near.nodes]
+            # Two points' entry in the table is the difference of their keys, the newer first.
+            keys = cells - near.ages * (2 * self._span + 1)
+            newer, older, flat, copies = _pairs(len(keys))
+            entries = keys[newer] - keys[older] + self._span
+            precision = self._precision(near, flat, table[entries])
+            level, rest = _centred(near, self._profile)
+            pull = precision @ rest
+
+            cross = table[self._cells[nodes, None] + self._span - keys]
+            values[nodes] = level + self._profile[nodes] + cross @ pull
+            variance[nodes] = table[self._span] - np.einsum("ij,ij->i", cross @ precision, cross)
+            if near.rows is not None:
+                fixed[:] = self._covariance.fixed[self._cells[:, None] + self._span - cells] @ pull
+            now = (near.ages == 0) & (nodes.start <= near.nodes) & (near.nodes < nodes.stop)
+            errors[near.nodes[now]] = pull[now] / np.sqrt(precision.diagonal()[now] + 1e-100)
+            seen += np.bincount(entries, copies * pull[newer] * pull[older], len(table))
+            expected += np.bincount(entries, copies * precision.ravel()[flat], len(table))
+        return _Fit(values, variance, fixed, errors, seen, expected)
+
+    def _stretches(self, points: Points) -> Iterator[tuple[slice, Points]]:
+        """Runs of nodes, each with the points that it is estimated from."""
+        count = round(self._count / _STRETCH_NODES) if points.rows is None else 1
+        edges = np.linspace(0, self._count, max(1, count) + 1).astype(int)
+        for start, stop in pairwise(edges):
+            near = points
+            if count > 1:
+                # In a silent stretch, reach out to the nearest point.
+                away = np.maximum(start - points.nodes, points.nodes - stop + 1).min()
+                reach = max(0, int(away)) + _OVERLAP_NODES
+                near = points.within(start - reach, stop + reach)
+            yield slice(start, stop), near
+
+    def _precision(self, points: Points, flat: Indices, lower: Floats) -> Floats:
+        """The inverse covariance of what is known of the points, given its lower triangle."""
+        size = len(points.nodes)
+        matrix = np.zeros(size * size)
+        matrix[flat] = lower
+        matrix[:: size + 1] += self._rounding**2 + _JITTER * lower[0]
+        square = matrix.reshape(size, size)
+        if points.rows is None:
+            return _inverse(square)
+        return points.rows.T @ _inverse(points.rows @ _mirror(square) @ points.rows.T) @ points.rows
+
+    def _save(self) -> Arrays:
+        return {
+            **self._window.save(),
+            **self._calibration.save(),
+            "weights": self._covariance.weights,
+            "profile": self._profile,
+            "slots": np.array([self._heard_slots, self._lost_slots]),
+        }
+
+    def _load(self, arrays: Arrays) -> None:
+        self._window.load(arrays)
+        self._calibration.load(arrays)
+        self._covariance.weights = arrays["weights"]
+        self._profile = arrays["profile"]
+        self._heard_slots, self._lost_slots = arrays["slots"].tolist()
+
+
+def _centred(points: Points, profile: Floats) -> tuple[float, Floats]:
+    """The points' mean above the profile, and what is left of them without either."""
+    ones, expected = np.ones(len(points.nodes)), profile[points.nodes]
+    if points.rows is not None:
+        ones, expected = np.array([ones, expected]) @ points.rows.T @ points.rows
+    rest = points.values - expected
+    # Sums whose coefficients add up to zero say nothing about the mean.
+    level = float(rest.sum() / ones.sum()) if ones.sum() > 1e-9 else 0.0
+    return level, rest - level * ones
+
+
+@lru_cache(maxsize=4)
+def _pairs(size: int) -> tuple[Indices, Indices, Indices, Floats]:
+    """A lower triangle: rows, columns, flat places, and how often each stands in the square."""
+    rows, columns = np.tril_indices(size)
+    return rows, columns, rows * size + columns, np.where(rows == columns, 1.0, 2.0)
+
+
+def _inverse(lower: Floats) -> Floats:
+    """Of a positive definite matrix. Reads the lower triangle alone, and overwrites it."""
+    factor, _ = lapack.dpotrf(lower.T, overwrite_a=True)
+    inverse, _ = lapack.dpotri(factor, overwrite_c=True)
+    return _mirror(inverse.T)
+
+
+def _mirror(lower: Floats) -> Floats:
+    square = lower + lower.T
+    np.fill_diagonal(square, lower.diagonal())
+    return square

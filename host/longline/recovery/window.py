@@ -1,0 +1,81 @@
+"""The last few slots of what the sink received."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from longline.records import Floats
+from longline.recovery.covariance import MAX_LAG
+from longline.recovery.observation import Equations, Indices
+from longline.recovery.snapshot import Arrays
+
+
+@dataclass(frozen=True)
+class Points:
+    """Nodes at past slots, oldest first.
+
+    With `rows`, only `rows @ values` is known, and `values` are the smallest that agree with it.
+    """
+
+    nodes: Indices
+    ages: Indices
+    values: Floats
+    rows: Floats | None = None
+
+    def within(self, start: int, stop: int) -> "Points":
+        """Those of these nodes. Sums cannot be cut, so this is for readings alone."""
+        inside = (start <= self.nodes) & (self.nodes < stop)
+        return Points(self.nodes[inside], self.ages[inside], self.values[inside])
+
+
+class Window:
+    """Whole slots, as many of the newest as hold at most `capacity` points."""
+
+    def __init__(self, capacity: int) -> None:
+        self._capacity = capacity
+        self._nodes = self._ages = np.zeros(0, dtype=np.intp)
+        self._values = np.zeros(0)
+        self._rows: list[Floats] = []  # for each slot; empty where it gave readings
+
+    def __len__(self) -> int:
+        return len(self._nodes)
+
+    def advance(self, equations: Equations) -> None:
+        """One slot passes, with whatever it brought."""
+        nodes = equations.involved
+        rows = equations.rows[:, nodes]
+        self._nodes = np.concatenate([self._nodes, nodes])
+        self._ages = np.concatenate([self._ages + 1, np.zeros_like(nodes)])
+        self._values = np.concatenate([self._values, equations.values @ rows])
+        if len(nodes):
+            self._rows.append(rows[:0] if equations.lossless else rows)
+        first = 0
+        while self._rows and (len(self) - first > self._capacity or self._ages[first] > MAX_LAG):
+            first += self._rows.pop(0).shape[1]
+        self._nodes, self._ages = self._nodes[first:], self._ages[first:]
+        self._values = self._values[first:]
+
+    def points(self) -> Points:
+        rows = None
+        if any(map(len, self._rows)):
+            rows = block_diag(*(r if len(r) else np.eye(r.shape[1]) for r in self._rows))
+        return Points(self._nodes, self._ages, self._values, rows)
+
+    def save(self) -> Arrays:
+        return {
+            "points": np.array([self._nodes, self._ages], dtype=np.int32),
+            "values": self._values,
+            "shapes": np.array([rows.shape for rows in self._rows], dtype=np.int32).reshape(-1, 2),
+            "rows": np.concatenate([np.zeros(0), *(rows.ravel() for rows in self._rows)]),
+        }
+
+    def load(self, arrays: Arrays) -> None:
+        self._nodes, self._ages = arrays["points"].astype(np.intp)
+        self._values = arrays["values"]
+        spans = pairwise([0, *np.cumsum(arrays["shapes"].prod(axis=1))])
+        self._rows = [
+            arrays["rows"][start:stop].reshape(shape)
+            for (start, stop), shape in zip(spans, arrays["shapes"], strict=True)
+        ]
