@@ -12,6 +12,7 @@ from longline.flashing.keys import key_id, load_key
 from longline.flashing.roles import roles
 from longline.flashing.wiring import chip_of, port_section
 from longline.simulation.virtual import LORA_DRIVER, VirtualBoard
+from longline.sink.provision import board_config
 from longline.site import load_site
 
 # In place of the node and the bridge, whose behaviour is not under test here.
@@ -53,13 +54,14 @@ class Desk:
             return seat
         [role] = [role for role in roles(site) if role.name == name]
         files = bundle.sources(site, str(LORA_DRIVER))
-        files = {it: data for it, data in files.items() if "/ports/" in it or "lora/" in it} | ROLES
+        files |= ROLES
         firmware = bundle.fingerprint({it: bundle.digest(data) for it, data in files.items()})
         port = port_section(site, chip_of(site.board), bridge=role.is_bridge)
         port |= {"name": name, "site": site.name, "key_id": key_id(load_key(site))}
         port |= {"format": CONFIG_FORMAT, "firmware": firmware}
+        config = board_config(site, role.address, load_key(site)) | {"port": port}
         files = {f"longline/{firmware}/{it}": data for it, data in files.items()}
-        files["longline/config.json"] = json.dumps({"address": role.address, "port": port}).encode()
+        files["longline/config.json"] = json.dumps(config).encode()
         write_files(board.files, files | {"main.py": bundle.loader()})
         return seat
 

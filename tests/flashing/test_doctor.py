@@ -61,6 +61,22 @@ def test_each_broken_part_is_named(desk, examine, board, fault, remedy):
     assert "MemoryError" in report["crashes"]
 
 
+def test_a_crash_that_the_node_recorded_is_shown(desk, bench, examine):
+    seat = desk.init().board("n1")
+    [node] = seat.board.files.rglob("node.py")
+    script = node.read_bytes()
+    node.write_text(
+        "from longline_node.stored import Stored\n"
+        "async def wake(board, config):\n"
+        " stored = Stored(board, config); stored.crash = b'KeyError(7)'; stored.save()\n"
+        " return 60000"
+    )
+    bench.power_on(seat)
+    bench.run(6000)
+    node.write_bytes(script)
+    assert "KeyError(7)" in examine(seat)[1]["crashes"]
+
+
 def test_a_tcxo_that_is_not_started_is_explained(desk, examine):
     seat = desk.init("--board", "pico", more="tcxo_mv = 0").board("left")
     seat.board.hardware["radio"]["tcxo_mv"] = 1700

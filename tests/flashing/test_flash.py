@@ -7,10 +7,11 @@ from pathlib import Path
 import pytest
 
 from board_helpers import drain
-from flashing_helpers import ROLES, config_of, files_of, write_files
-from longline.flashing import bundle, flasher
+from flashing_helpers import config_of, files_of, write_files
+from longline.flashing import bundle
 from longline.flashing.serial_port import open_port
 from longline.flashing.session import Session
+from longline_protocol.serial import Lines, read_beat
 
 BOOT = "longline_node/ports/boot.py"
 
@@ -22,10 +23,8 @@ def printed_at_power_on(seat, bench):
         return drain(line)
 
 
-@pytest.mark.parametrize("board", ["esp32c3", "pico"])
-def test_a_blank_board_gets_the_compiled_firmware_and_boots_it(desk, bench, monkeypatch, board):
-    monkeypatch.setattr(flasher, "sources", lambda *given: bundle.sources(*given) | ROLES)
-    seat = desk.init("--board", board).board()
+def test_a_blank_pico_gets_the_compiled_firmware_and_looks_for_its_line(desk, bench):
+    seat = desk.init("--board", "pico").board()
     assert desk.flash(seat, "--node", "n2") == 0
     key = desk.path.with_suffix(".key").read_text().strip()
     assert "node n2" in desk.out
@@ -33,12 +32,21 @@ def test_a_blank_board_gets_the_compiled_firmware_and_boots_it(desk, bench, monk
     assert (config_of(seat)["address"], config_of(seat)["key"]) == (2, key)
     names = {Path(name).name for name in files_of(seat)}
     assert {name for name in names if not name.endswith(".mpy")} == {"main.py", "config.json"}
-    assert "frame.mpy" in names
     assert "board.mpy" not in names
     assert desk.path.with_suffix(".roster.json").exists()
     with open_port(seat.board.port) as line:
-        bench.run(7000)  # it was reset, and not left at the REPL
-        assert b"woke 2" in drain(line)
+        bench.run(600_000)  # it was reset, and not left at the REPL
+        assert b"Traceback" not in drain(line)
+    assert seat.spent_us["listen"] > 0
+    assert seat.spent_us["nap"] > 0
+
+
+def test_a_blank_esp32_becomes_a_bridge_that_greets_the_host(desk, bench):
+    seat = desk.init().board()
+    assert desk.flash(seat, "--bridge", "right") == 0
+    with open_port(seat.board.port) as line:
+        bench.run(60_000)
+        assert {read_beat(packet).address for packet in Lines().feed(drain(line))} == {4095}
 
 
 def test_a_power_cut_at_any_step_leaves_the_old_or_the_new(desk, bench, tiny_firmware, monkeypatch):

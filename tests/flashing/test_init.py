@@ -68,6 +68,7 @@ def test_nothing_is_replaced_and_a_site_without_a_key_gets_one(tmp_path, capsys)
         "--range -1",
         "--range nan",
         "--slot soon",
+        "--board pico --slot 2s",
         "--board pico --radio espnow",
     ],
 )

@@ -12,6 +12,7 @@ from longline.flashing.keys import create_key, key_path
 from longline.flashing.starter import SENSORS, Starter
 from longline.flashing.wiring import chip_of, port_section
 from longline.scheduling import check_site
+from longline.sink.fit import fit_site
 from longline.site import load_site
 from longline.site.links import write_links
 from longline.site.nodes import read_nodes
@@ -83,6 +84,7 @@ def _write_site(path: Path, args: argparse.Namespace) -> list[Path]:
         new(path).write_text(_starter(path, nodes_file, args).text(), encoding="utf-8")
         site = load_site(path)
         check_site(site)
+        fit_site(site)
         port_section(site, chip_of(site.board), bridge=False)
         undo.pop_all()
     return written

@@ -49,8 +49,8 @@ def examine(
             same = facts.port["key_id"] == key_id(key)
             detail = "the site's" if same else "not the site's; flash the board again"
             yield Finding("key", "ok" if same else "FAILED", detail)
-        yield _crashes(session)
         load_board(session)
+        yield _crashes(session)
         yield _radio(session, facts)
         if not facts.port["bridge"]:
             yield _sensor(session, facts)
@@ -103,9 +103,12 @@ def _firmware(session: Session, facts: BoardFacts) -> Finding:
 
 def _crashes(session: Session) -> Finding:
     lines = (session.value(f"text({CRASH_LOG!r})") or b"").decode(errors="replace").splitlines()
-    if not lines:
-        return Finding("crashes", "ok", "none recorded")
-    return Finding("crashes", "warning", f"{lines[-1]}; the tracebacks are in {CRASH_LOG}")
+    if lines:
+        return Finding("crashes", "warning", f"{lines[-1]}; the tracebacks are in {CRASH_LOG}")
+    session.run("from longline_node.stored import Stored")
+    if crash := session.value("Stored(board, config).crash"):
+        return Finding("crashes", "warning", f"the latest was {crash.decode(errors='replace')}")
+    return Finding("crashes", "ok", "none recorded")
 
 
 def _radio(session: Session, facts: BoardFacts) -> Finding:

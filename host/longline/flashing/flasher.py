@@ -14,6 +14,7 @@ from longline.flashing.serial_port import PortMissingError, same_port
 from longline.flashing.session import WAIT_S, Session, SilentBoardError
 from longline.flashing.survey import arm
 from longline.flashing.wiring import chip_of, port_section
+from longline.sink.fit import fit_site
 from longline.sink.provision import board_config
 from longline.site.model import Site
 
@@ -39,6 +40,7 @@ class Flasher:
         self._options = options
         self._key = load_key(site)
         self._marks = {"site": site.name, "key_id": key_id(self._key)}
+        fit_site(site)
         port_section(site, chip_of(site.board), bridge=False)
         self._sources = sources(site, options.lora_driver)
         self._done: dict[str, Role] = {}  # by the chip's unique id
