@@ -9,7 +9,6 @@ import numpy as np
 from scipy.linalg import lapack
 
 from longline.records import Floats
-from longline.recovery.calibration import Calibration
 from longline.recovery.covariance import Covariance
 from longline.recovery.decoder import Decoder
 from longline.recovery.observation import Equations, Indices
@@ -22,9 +21,11 @@ _STRETCH_NODES = 100  # a longer line is solved in stretches, so its cost grows 
 _OVERLAP_NODES = 10
 _RATE = 0.2
 _FIRST_SLOTS = 5  # the rate starts at 1 and has halved after these
-_SURPRISE = 2  # a slot that multiplies the variance by more is solved again at once
+_SURPRISE = 2  # a slot with this many times the expected variance is solved again at once
 _MAX_SOLVES = 3
 _MAX_LOST_SLOTS = 16  # after these the window stops ageing, and only the uncertainty grows
+_OWN_SHARE = 0.35  # of a node's variance follows its own errors; the rest is the line's
+_SQUARE_LIMITS = (0.01, 25)
 _JITTER = 1e-10  # of the variance, so that rounding errors cannot make it indefinite
 
 
@@ -51,9 +52,10 @@ class AdaptiveDecoder(Decoder):
         cells = np.round(self._places * cells_per_spacing).astype(np.intp)
         self._cells: Indices = np.maximum.accumulate(cells - order) + order
         self._span = int(self._cells[-1])
-        self._covariance = Covariance(np.arange(-self._span, self._span + 1) / cells_per_spacing)
+        distances = np.arange(-self._span, self._span + 1) / cells_per_spacing
+        self._covariance = Covariance(distances, self._rounding**2)
         self._window = Window(max(_LEAST_POINTS, 2 * self._count))
-        self._calibration = Calibration(self._count)
+        self._spread = np.ones(self._count)  # running means of each node's squared `errors`
         self._profile = np.zeros(self._count)
         self._heard_slots = 0
         self._lost_slots = 0  # in a row
@@ -67,21 +69,24 @@ class AdaptiveDecoder(Decoder):
         points = self._window.points()
         fit = self._solve(points) if self._lost_slots else self._learn(points)
         staleness = max(1.0, self._lost_slots / _MAX_LOST_SLOTS)
-        return fit.values, fit.variance * self._calibration.factors() * staleness
+        own = 1 + _OWN_SHARE * (self._spread / self._spread.mean() - 1)
+        return fit.values, fit.variance * own * staleness
 
     def _learn(self, points: Points) -> _Fit:
         if not self._heard_slots:
             level, rest = _centred(points, self._profile)
             # One number tells its own size and no more.
             lone = len(points.values if points.rows is None else points.rows) == 1
-            self._covariance.start((level**2 if lone else np.mean(rest**2)) + self._rounding**2)
+            self._covariance.start(level**2 if lone else float(np.mean(rest**2)))
         rate = max(_RATE, 1 / (1 + self._heard_slots / _FIRST_SLOTS))
         self._heard_slots += 1
         for _ in range(_MAX_SOLVES):
             fit = self._solve(points)
             if self._covariance.learn(fit.seen, fit.expected, rate) < _SURPRISE:
                 break
-        self._calibration.learn(fit.errors)
+        heard = np.isfinite(fit.errors)
+        squares = np.clip(fit.errors[heard] ** 2, *_SQUARE_LIMITS)
+        self._spread[heard] += _RATE * (squares - self._spread[heard])
         if points.rows is not None:
             # A window of sums has too few numbers for every node's offset, so those are carried
             # on. Readings need no such memory, and a regular rotation would alias into it.
@@ -140,7 +145,7 @@ class AdaptiveDecoder(Decoder):
     def _save(self) -> Arrays:
         return {
             **self._window.save(),
-            **self._calibration.save(),
+            "spread": self._spread,
             "weights": self._covariance.weights,
             "profile": self._profile,
             "slots": np.array([self._heard_slots, self._lost_slots]),
@@ -148,9 +153,8 @@ class AdaptiveDecoder(Decoder):
 
     def _load(self, arrays: Arrays) -> None:
         self._window.load(arrays)
-        self._calibration.load(arrays)
         self._covariance.weights = arrays["weights"]
-        self._profile = arrays["profile"]
+        self._profile, self._spread = arrays["profile"], arrays["spread"]
         self._heard_slots, self._lost_slots = arrays["slots"].tolist()
 
 

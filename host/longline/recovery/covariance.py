@@ -20,6 +20,7 @@ _SPACINGS_PER_SLOT = np.geomspace(0.5, 12, 10)  # of travelling waves, either wa
 _WAVE_SPACINGS = 2.5
 _WAVE_SLOTS = 20  # by then a wave has lost its shape
 
+_MAX_GROWTH = 10  # in one step
 _LEAST_SHARE = 1e-3  # of one reading; a shape kept this strong can come back quickly
 
 
@@ -29,7 +30,8 @@ class Covariance:
     A table holds a value for each lag from 0 and each of `distances`, flattened.
     """
 
-    def __init__(self, distances: Floats) -> None:
+    def __init__(self, distances: Floats, least_variance: float) -> None:
+        self._least_variance = least_variance
         lags = np.arange(MAX_LAG + 1.0)
         self._space = np.array(
             [
@@ -63,7 +65,7 @@ class Covariance:
         self.weights[:] = 0.1
         self._pairs[:] = 1
         self._pairs[0] = 30
-        self.weights *= variance / self.weights.sum()
+        self.weights *= (variance + self._least_variance) / self.weights.sum()
 
     @property
     def fixed(self) -> Floats:
@@ -80,13 +82,15 @@ class Covariance:
     def learn(self, seen: Floats, expected: Floats, rate: float) -> float:
         """One step up the likelihood. Returns how much more variance was seen than expected.
 
-        The gradient with respect to the table is `seen - expected`. Each weight is multiplied by
-        the ratio of the two along its shape: fully for the common level, by `rate` for the mix.
+        The gradient with respect to the table is `seen - expected`. Each weight moves by `rate`
+        toward itself times the ratio of the two along its shape, so it stays positive.
         """
         seen, expected = (np.maximum(self._along_shapes(x), 1e-100) for x in (seen, expected))
         surprise = float(self.weights @ seen / (self.weights @ expected))
-        self.weights *= (1 - rate) * surprise + rate * seen / expected
-        self.weights = np.maximum(self.weights, _LEAST_SHARE * surprise / expected)
+        # The second term bounds a shape that no equation sees.
+        least = _LEAST_SHARE / (expected + 1 / (self.weights.sum() + self._least_variance))
+        self.weights *= np.minimum(1 + rate * (seen / expected - 1), _MAX_GROWTH)
+        self.weights = np.maximum(self.weights, least * max(1.0, surprise))
         return surprise
 
     @property

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from longline.records import Estimate, Floats
 from longline.recovery.observation import Equations, Observation, equations_of
@@ -19,6 +20,7 @@ class Decoder(ABC):
 
     def __init__(self, positions_m: Sequence[float] | Floats, resolution: float) -> None:
         self._positions_m = np.array(positions_m, dtype=float)
+        self._threads = ThreadpoolController()
         self._count = len(self._positions_m)
         self._rounding = resolution / 12**0.5  # the standard deviation of rounding to a step
         length_m = float(np.ptp(self._positions_m))
@@ -29,8 +31,10 @@ class Decoder(ABC):
 
     def step(self, observation: Observation) -> Estimate:
         """The line in this slot. Call once a slot, with an empty observation if it was lost."""
-        equations = equations_of(observation, self._count)
-        values, variance = self._estimate(equations)
+        # On matrices this small, threads cost far more than they give.
+        with self._threads.limit(limits=1):
+            equations = equations_of(observation, self._count)
+            values, variance = self._estimate(equations)
         values = values.copy()
         values[equations.measured] = equations.readings
         measured = np.zeros(self._count, dtype=bool)
