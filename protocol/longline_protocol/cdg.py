@@ -4,6 +4,11 @@ LIMIT = 1 << 19  # readings are -LIMIT..LIMIT-1 steps of the resolution
 _PRIME = 32749  # its square, plus a rank and a row, is still a MicroPython small integer
 
 
+def step_fraction(step: int) -> "tuple[int, int]":
+    """A message's step is three hexadecimal digits m and one e, for m * 10**e / 10**9."""
+    return (step >> 4) * 10 ** (step & 15), 1_000_000_000
+
+
 def column(rank: int, count: int, rows: int, slot: int) -> "list[int]":
     """The coefficients of the `rank`-th of `count` nodes.
 

@@ -48,6 +48,7 @@ class Frame:
         self.offset_ms = 0  # into the slot, as the frame ends
         self.sender = 0
         self.nonce = b""
+        self.heard_ms = 0  # by the receiver's own clock
 
 
 class Seal:

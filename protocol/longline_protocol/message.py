@@ -13,8 +13,9 @@ ABSENT, NO_READING, TOO_HIGH, TOO_LOW, MEASURED = range(5)
 NO_FAULT, CRASHED, WATCHDOG, BATTERY_SPENT = range(4)
 
 MAX_GUESTS = 32
+MAX_REPORTS = 16
 
-_ROOTED, _WANTS_ROTATION, _TURNS, _USHERS, _HAS_ROTATION, _HAS_GUESTS = 1, 2, 4, 8, 16, 32
+_WANTS_ROTATION, _TURNS, _USHERS, _HAS_ROTATION, _HAS_GUESTS = 1, 2, 4, 8, 16
 _REPORT_DIGITS = (3, 4, 7, 1, 1, 2, 3)
 
 TYPE_CHECKING = False
@@ -25,15 +26,15 @@ if TYPE_CHECKING:
 
 
 class Message:
-    def __init__(self, chain: Chain, plan: Plan, rows: int) -> None:
+    def __init__(self, chain: Chain, plan: Plan, rows: int, step: int) -> None:
         count = len(chain.members)
         self.chain = chain
         self.plan = plan
+        self.step = step  # of a reading; see `cdg.step_fraction`
         self.marks = [ABSENT] * count
         self.sums = [0] * (min(rows, count) if rows else count)
         self.reports: list[Report] = []
         self.guests: list[int] = []  # nodes that ask for a duty
-        self.rooted = False  # the chain's first node reached the sink that it sets out from
         self.turn_ms = 0  # when the last node sends it back; 0 for never
         self.usher = 0  # the node that listens for searchers after this slot
         self.usher_s = 0
@@ -50,8 +51,7 @@ class Message:
     def pack(self) -> bytes:
         out = Writer()
         out.number(
-            _ROOTED * self.rooted
-            + _WANTS_ROTATION * self.wants_rotation
+            _WANTS_ROTATION * self.wants_rotation
             + _TURNS * (self.turn_ms != 0)
             + _USHERS * (self.usher != 0)
             + _HAS_ROTATION * (self.rotation != b"")
@@ -60,6 +60,7 @@ class Message:
         )
         out.counted(self.chain.spell())
         out.digits(b"".join([b"%x" % mark for mark in self.marks]))
+        out.number(self.step, 4)
         out.number(len(self.sums), 3)
         out.signed(self.sums, cdg.sum_digits(len(self.marks), len(self.sums)))
         self.plan.write(out)
@@ -85,15 +86,14 @@ def read_message(data: bytes) -> Message:
     flags = source.number(2)
     chain = read_chain(source.counted())
     marks = [digit - (48 if digit < 58 else 87) for digit in source.digits(len(chain.members))]
-    rows = source.number(3)
-    if not min(1, len(marks)) <= rows <= len(marks):
+    step, rows = source.number(4), source.number(3)
+    if step < 16 or not min(1, len(marks)) <= rows <= len(marks):
         raise ValueError("the sums do not fit the chain")
     sums = source.signed(rows, cdg.sum_digits(len(marks), rows))
-    message = Message(chain, read_plan(source), rows)
+    message = Message(chain, read_plan(source), rows, step)
     message.marks, message.sums = marks, sums
     for _ in range(source.number(2)):
         message.reports.append(tuple([source.number(digits) for digits in _REPORT_DIGITS]))
-    message.rooted = flags & _ROOTED != 0
     message.wants_rotation = flags & _WANTS_ROTATION != 0
     if flags & _TURNS:
         message.turn_ms = source.signed(1, 8)[0]
@@ -106,16 +106,17 @@ def read_message(data: bytes) -> Message:
     return message
 
 
-def pack_offer(echo: bytes, turn_ms: int, plan: Plan) -> bytes:
-    """The answer to a call: its nonce, when the chain passes here, and the length of a slot."""
+def pack_offer(echo: bytes, visit_slot: int, span_ms: int, plan: Plan) -> bytes:
+    """The answer to a call: its nonce, when a chain passes here next, and how long that takes."""
     out = Writer()
-    out.number(turn_ms, 7)
+    out.number(visit_slot, 8)
+    out.number(span_ms, 7)
     plan.without_sets().write(out)
     return echo + out.pack()
 
 
-def read_offer(data: bytes, echo: bytes) -> "tuple[int, Plan]":
+def read_offer(data: bytes, echo: bytes) -> "tuple[int, int, Plan]":
     if not data.startswith(echo):
         raise ValueError("the answer to another call")
     source = Reader(data[len(echo) :])
-    return source.number(7), read_plan(source)
+    return source.number(8), source.number(7), read_plan(source)

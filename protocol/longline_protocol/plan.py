@@ -59,6 +59,13 @@ class Plan:
         out.counted(join_sets(self.sets))
 
 
+def pack_timing(plan: Plan) -> bytes:
+    """The plan without its sets, on its own."""
+    out = Writer()
+    plan.without_sets().write(out)
+    return out.pack()
+
+
 def read_plan(source: Reader) -> Plan:
     slot, rotation_version = source.number(8), source.number(2)
     plan = Plan(slot, _read_timing(source))

@@ -2,7 +2,7 @@
 
 A line is `~`, base64 of a packet and its CRC-32, and a newline: no byte that a MicroPython console
 acts on, and boot noise falls between lines. The bridge sends beats. The daemon answers each with
-one short command, which the bridge answers with a beat, until the command is IDLE.
+one short command. After TAKEN or LOAD the bridge beats again at once; the others end the exchange.
 """
 
 from binascii import a2b_base64, b2a_base64, crc32
@@ -13,14 +13,14 @@ MAX_LINE = 8192  # a beat with the longest message
 CHUNK_SIZE = 120  # makes a line of 186 bytes; an ESP32 buffers 260
 
 # Commands: each has a slot and a number, then its data.
-IDLE = 1
-TAKEN = 2  # the heard message with this number is safely stored
-LOAD = 3  # a chunk, at this byte, of the message for this slot; an empty one ends it
-TIME = 4  # it is this many ms into this slot; the data is a plan without sets
-SEEK = 5  # take the time from the line, if it is in this slot or later; data as for TIME
+TAKEN = 1  # the heard message with this number is safely stored
+LOAD = 2  # a chunk, at this byte, of the message for this slot; an empty one ends it
+IDLE = 3  # the data of this and the next two is a plan without sets
+TIME = 4  # it is this many ms into this slot
+SEEK = 5  # take the time from the line, if that is in this slot or later
 
 _COMMAND = ">BBIi"
-_BEAT = ">BBHBIiIiHIIHI"
+_BEAT = ">BBHBIiIiIIII"
 
 
 class Beat:
@@ -28,20 +28,19 @@ class Beat:
         self.address = address
         self.timed = False
         self.slot = 0
-        self.offset_ms = 0
+        self.offset_ms = 0  # since power-on, while it is not timed
         self.load_slot = 0
         self.loaded = 0  # bytes of that slot's message; -1 once it is whole
         self.number = 0  # of the heard message
         self.heard_slot = 0
         self.dropped = 0  # frames that were damaged, foreign or replayed
         self.overflowed = 0  # messages that found no room while the daemon was away
-        self.boot = 0
         self.heard = b""  # the oldest message that is not yet taken
 
     def pack(self) -> bytes:
         clock = (self.address, self.timed, self.slot, self.offset_ms)
         queues = (self.load_slot, self.loaded, self.number, self.heard_slot)
-        counts = (self.dropped, self.overflowed, self.boot)
+        counts = (self.dropped, self.overflowed)
         return pack(_BEAT, *((VERSION, 0) + clock + queues + counts)) + self.heard
 
 
@@ -52,7 +51,7 @@ def read_beat(packet: bytes) -> "Beat | None":
     beat = Beat(fields[2])
     beat.timed, beat.slot, beat.offset_ms = fields[3] != 0, fields[4], fields[5]
     beat.load_slot, beat.loaded, beat.number, beat.heard_slot = fields[6:10]
-    beat.dropped, beat.overflowed, beat.boot = fields[10:]
+    beat.dropped, beat.overflowed = fields[10:]
     beat.heard = packet[calcsize(_BEAT) :]
     return beat
 

@@ -28,6 +28,6 @@ soon as `board.serial_waiting()`; the board moves the serial bytes itself. A boa
 """
 
 from longline.simulation.virtual.bench import Bench, Seat
-from longline.simulation.virtual.board import LORA_DRIVER, Outcome, Request, VirtualBoard
+from longline.simulation.virtual.board import LORA_DRIVER, VirtualBoard
 
-__all__ = ["LORA_DRIVER", "Bench", "Outcome", "Request", "Seat", "VirtualBoard"]
+__all__ = ["LORA_DRIVER", "Bench", "Seat", "VirtualBoard"]

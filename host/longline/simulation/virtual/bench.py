@@ -11,7 +11,8 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
-from longline.simulation.virtual.board import Outcome, Request, VirtualBoard
+from longline.simulation.device import Outcome, Request
+from longline.simulation.virtual.board import VirtualBoard
 
 BOOT_US = 420_000
 RADIO_START_US = 45_000

@@ -10,13 +10,13 @@ import os
 import select
 import subprocess
 import tty
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
 from longline.errors import LonglineError
 from longline.flashing.wiring import chip_of, port_section
 from longline.interpreter import find_micropython
+from longline.simulation.device import Kind, Outcome, Request
 from longline.site.model import Site
 
 ONBOARD = Path(__file__).parent / "onboard"
@@ -32,18 +32,6 @@ MACHINES = {
     "rp2": "Raspberry Pi Pico with RP2040",
 }
 
-Kind = Literal[
-    "wait",  # awake, with the radio off
-    "listen",  # may end early, with a frame
-    "send",
-    "radio_on",
-    "radio_off",
-    "nap",  # light sleep
-    "deep_sleep",  # and the boot after it
-    "reset",  # a boot
-    "sense",  # the outcome's value is the true reading, or None
-    "battery",  # the outcome's value is in mV
-]
 Fault = Literal[
     "radio dead",
     "send hangs",
@@ -53,22 +41,6 @@ Fault = Literal[
     "sensor browns out",
     "flash full",
 ]
-
-
-@dataclass(frozen=True)
-class Request:
-    kind: Kind
-    duration_ms: int = 0  # by the board's clock
-    frame: bytes = b""
-    ends_on_serial: bool = False  # as soon as `serial_waiting`
-
-
-@dataclass(frozen=True)
-class Outcome:
-    elapsed_us: int = 0  # by the board's clock
-    frame: bytes | None = None
-    age_ms: int = 0  # since that frame ended
-    value: float | None = None
 
 
 class VirtualBoard:

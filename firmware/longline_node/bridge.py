@@ -1,0 +1,185 @@
+"""The sink's radio. It keeps the time and answers nodes by itself; the daemon may be slow or away."""
+
+from longline_node.link import Link
+from longline_node.stored import Stored
+from longline_protocol import serial
+from longline_protocol.chain import Chain
+from longline_protocol.frame import (
+    ACK,
+    ANYONE,
+    BACK,
+    CALL,
+    DATA,
+    LEFT,
+    MAX_BODY,
+    MAX_PARTS,
+    OFFER,
+    RIGHT,
+    ROTATION,
+    SINK_TIME,
+    TIMED,
+    Assembly,
+    Frame,
+    count_parts,
+    data_frame,
+)
+from longline_protocol.message import Message, pack_offer
+from longline_protocol.nibbles import Reader
+from longline_protocol.plan import Plan, Timing, read_plan
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from longline_node.board import BridgeBoard, Config
+
+_QUEUE_BYTES = 32_000  # half a day of the reference site
+_LONGEST_BEAT_MS = 15_000
+_TOLERANCE_MS = 100  # the daemon's idea of the time is no better than its serial line
+_LAST_COUNTER = 1 << 29
+
+
+async def serve(board: "BridgeBoard", config: "Config") -> None:
+    """Returns only when its nonces run short, to be started again."""
+    bridge = Bridge(board, config)
+    await board.radio_on()
+    while bridge.seal.counter < _LAST_COUNTER:
+        await bridge.step()
+
+
+class Bridge(Link):
+    def __init__(self, board: "BridgeBoard", config: "Config") -> None:
+        session = Stored(board, config).new_session()
+        super().__init__(board, config, session, 0)
+        self._board = board
+        self.credit_us = 200 * config["airtime_ppm"]  # it seldom restarts, and is needed at once
+        self._step: int = config["step"]
+        self._plan = Plan(0, Timing(config["slot_s"]))
+        self._lines = serial.Lines(2 * serial.CHUNK_SIZE)
+        self._assembly = Assembly()
+        self._beat = serial.Beat(self.address)
+        self._beat.number = session % 0x4000 << 16  # so that no TAKEN from before a restart fits
+        self._beat_ms = 0
+        self._loading = b""
+        self._loaded: list[tuple[int, bytes]] = []  # for this slot and the next
+        self._heard: list[tuple[int, bytes]] = []
+        self._recent: list[tuple[int, bytes]] = []
+        self._seek_slot: int | None = None
+        self._doubted = False
+
+    async def step(self) -> None:
+        self._roll()
+        for packet in self._lines.feed(self._board.read_serial()):
+            command = serial.read_command(packet)
+            if command:
+                self._obey(*command)
+        if self.now() >= self._beat_ms:
+            self._send_beat()
+        frame = await self.poll(self._beat_ms - self.now())
+        if frame:
+            self._roll()
+            await self._answer(frame)
+
+    def _slot_ms(self) -> int:
+        return 1000 * self._plan.timing_at(self.slot).slot_s
+
+    def _roll(self) -> None:
+        """A slot's number holds from a quarter of a slot before it begins."""
+        while self.flags and self.offset_ms() >= self._slot_ms() * 3 // 4:
+            self.shift_ms -= self._slot_ms()
+            self.slot += 1
+
+    def _set_time(self, slot: int, shift_ms: int) -> None:
+        self.slot, self.shift_ms, self.flags = slot, shift_ms, TIMED | SINK_TIME
+        self._beat_ms = 0
+
+    def _send_beat(self) -> None:
+        beat = self._beat
+        beat.timed, beat.slot = self.flags != 0, self.slot
+        beat.offset_ms = min(self.offset_ms(), 1 << 30)
+        beat.dropped = self.dropped & 0x3FFFFFFF
+        beat.heard_slot, beat.heard = self._heard[0] if self._heard else (0, b"")
+        self._board.write_serial(serial.to_line(beat.pack()))
+        self._beat_ms = self.now() + min(self._slot_ms() // 16, _LONGEST_BEAT_MS)
+
+    def _obey(self, kind: int, slot: int, number: int, data: bytes) -> None:
+        if kind == serial.TAKEN:
+            if self._heard and number == self._beat.number:
+                self._pop()
+            self._beat_ms = 0
+        elif kind == serial.LOAD:
+            self._load(slot, number, data)
+            self._beat_ms = 0
+        else:
+            try:
+                self._plan = read_plan(Reader(data))
+            except ValueError:
+                return
+            self._seek_slot = slot if kind == serial.SEEK else None
+            if kind == serial.TIME and abs(number) <= 1000 * self._plan.timing_at(slot).slot_s:
+                error_ms = self._plan.span_ms(self.slot, slot) + number - self.offset_ms()
+                # One late line is the host's hiccup. Two in a row are this clock's drift.
+                doubted, self._doubted = self._doubted, abs(error_ms) > _TOLERANCE_MS
+                if not self.flags or (doubted and self._doubted):
+                    self._set_time(slot, number - self.now())
+                    self._doubted = False
+
+    def _load(self, slot: int, at: int, chunk: bytes) -> None:
+        beat = self._beat
+        if at == 0:
+            beat.load_slot, beat.loaded, self._loading = slot, 0, b""
+        if (slot, at) != (beat.load_slot, beat.loaded) or not 0 <= at <= MAX_PARTS * MAX_BODY:
+            return
+        self._loading += chunk
+        beat.loaded = len(self._loading) if chunk else -1
+        if not chunk:
+            others = [entry for entry in self._loaded if entry[0] != slot]
+            self._loaded = others[-1:] + [(slot, self._loading)]
+
+    async def _answer(self, frame: Frame) -> None:
+        timed = frame.flags & TIMED != 0
+        if timed and self._seek_slot is not None and frame.slot >= self._seek_slot:
+            if abs(frame.offset_ms) <= 1000 * self._plan.timing_at(frame.slot).slot_s:
+                self._set_time(frame.slot, frame.offset_ms - frame.heard_ms)
+                self._seek_slot = None
+        if not self.flags or frame.target not in (self.address, ANYONE):
+            return
+        current = timed and frame.slot == self.slot
+        if frame.kind == CALL:
+            await self._answer_call(frame, current)
+        elif frame.kind == DATA and current:
+            answer = Frame(ACK, frame.sender, part=frame.part)
+            answer.flags = frame.flags & (BACK | ROTATION)
+            await self.send(answer)
+            if message := self._assembly.add(frame):
+                self._keep(message)
+        elif frame.kind == DATA:
+            self.dropped += 1
+
+    async def _answer_call(self, frame: Frame, current: bool) -> None:
+        if current and frame.target == self.address:
+            for slot, message in self._loaded:
+                if slot == self.slot and frame.part < count_parts(len(message)):
+                    await self.send(data_frame(frame.sender, message, frame.part))
+                    return
+        elif current and LEFT < frame.sender < RIGHT:
+            guest = Message(Chain([]), self._plan, 0, self._step)
+            guest.guests = [frame.sender]
+            self._keep(guest.pack())
+        visit_slot = self.slot + (0 if self.offset_ms() < -self._slot_ms() // 20 else 1)
+        offer = pack_offer(frame.nonce, visit_slot & 0xFFFFFFFF, self.pace.slack_ms, self._plan)
+        await self.send(Frame(OFFER, frame.sender, offer))
+
+    def _keep(self, message: bytes) -> None:
+        entry = (self.slot, message)
+        if entry in self._recent:
+            return
+        self._recent = self._recent[-3:] + [entry]
+        if not self._heard:
+            self._beat_ms = 0
+        self._heard.append(entry)
+        while sum([len(data) + 40 for _, data in self._heard]) > _QUEUE_BYTES:
+            self._pop()
+            self._beat.overflowed += 1
+
+    def _pop(self) -> None:
+        self._heard.pop(0)
+        self._beat.number = (self._beat.number + 1) & 0x3FFFFFFF

@@ -1,0 +1,186 @@
+"""Where the firmware runs: in this process, or in the real MicroPython interpreter."""
+
+import json
+import math
+import os
+import select
+import shutil
+import struct
+import subprocess
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from importlib.resources import files
+from pathlib import Path
+from typing import Any, cast
+
+from longline.errors import LonglineError
+from longline.interpreter import find_micropython
+from longline.simulation import sim_board
+from longline.simulation.device import Kind, Outcome, Request
+
+Step = tuple[int, int, bytes, bytes]
+
+RUNTIMES = ("micropython", "cpython")
+_KINDS = cast("tuple[Kind, ...]", sim_board.KINDS)
+_TO_BOARD, _FROM_BOARD = struct.Struct(sim_board.TO_BOARD), struct.Struct(sim_board.FROM_BOARD)
+_HANG_S = 60
+
+
+class SimDevice:
+    """A `Device` whose serial line is a callback and an inbox."""
+
+    def __init__(self, runtime: "Runtime", config: dict[str, Any]) -> None:
+        self._runtime, self._address = runtime, config["address"]
+        self.inbox = b""
+        self.on_serial: Callable[[bytes], None] = lambda data: None
+        runtime.create(config)
+
+    @property
+    def flash_writes(self) -> int:
+        return self._runtime.flash_writes(self._address)
+
+    def power_on(self) -> Request:
+        self.inbox = b""
+        return self._step(sim_board.POWER_ON, Outcome())
+
+    def power_off(self) -> None:
+        """It is never resumed, and starts afresh at power-on."""
+
+    def resume(self, outcome: Outcome) -> Request:
+        return self._step(sim_board.RESUME, outcome)
+
+    def serial_waiting(self) -> bool:
+        return self.inbox != b""
+
+    def _step(self, action: int, outcome: Outcome) -> Request:
+        elapsed_us, frame, age_ms, value = outcome
+        inputs = (
+            elapsed_us,
+            age_ms,
+            math.nan if value is None else value,
+            frame or b"",
+            self.inbox,
+        )
+        self.inbox = b""
+        kind, duration_ms, frame, output = self._runtime.step(self._address, action, inputs)
+        if output:
+            self.on_serial(output)
+        return Request(_KINDS[kind], duration_ms, frame, _KINDS[kind] == "listen")
+
+
+class Runtime:
+    """CPython."""
+
+    name = "cpython"
+
+    def __init__(self) -> None:
+        self._boards: dict[int, sim_board.SimBoard] = {}
+
+    def create(self, config: dict[str, Any]) -> None:
+        self._boards[config["address"]] = sim_board.SimBoard(config)
+
+    def step(self, address: int, action: int, inputs: tuple[int, int, float, bytes, bytes]) -> Step:
+        board = self._boards[address]
+        if action == sim_board.POWER_ON:
+            board.power_on()
+        return board.step(*inputs)
+
+    def flash_writes(self, address: int) -> int:
+        return self._boards[address].flash_writes
+
+    def close(self) -> None:
+        self._boards.clear()
+
+
+class MicroPython(Runtime):
+    """One interpreter for all its boards. `prepare` may change the files before it starts."""
+
+    name = "micropython"
+
+    def __init__(self, heap: str = "32M", prepare: Callable[[Path], None] | None = None) -> None:
+        super().__init__()
+        interpreter = find_micropython()
+        if interpreter is None:
+            raise LonglineError(
+                "no `micropython` command is installed; install the `micropython` extra, put the "
+                "Unix port on PATH, or use --runtime cpython"
+            )
+        # A folder of its own, or MicroPython would find CPython's packages beside ours.
+        self._folder = tempfile.TemporaryDirectory(prefix="longline-")
+        folder = Path(self._folder.name)
+        for package in ("longline_node", "longline_protocol"):
+            junk = shutil.ignore_patterns("__pycache__", "ports")
+            shutil.copytree(str(files(package)), folder / package, ignore=junk)
+        shutil.copy(sim_board.__file__, folder)
+        if prepare:
+            prepare(folder)
+        self._writes: dict[int, int] = {}
+        self._errors = (folder / "errors.txt").open("w+")
+        self._process = subprocess.Popen(
+            [interpreter, "-X", f"heapsize={heap}", "-m", "sim_board"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._errors,
+            bufsize=0,
+            cwd=folder,
+            env=os.environ | {"MICROPYPATH": str(folder)},
+            start_new_session=True,  # the terminal's Ctrl-C is for the host
+        )
+
+    def create(self, config: dict[str, Any]) -> None:
+        text = json.dumps(config).encode()
+        self._write(
+            _TO_BOARD.pack(config["address"], sim_board.CREATE, 0, 0, 0, len(text), 0) + text
+        )
+
+    def step(self, address: int, action: int, inputs: tuple[int, int, float, bytes, bytes]) -> Step:
+        elapsed_us, age_ms, value, frame, serial = inputs
+        header = _TO_BOARD.pack(address, action, elapsed_us, age_ms, value, len(frame), len(serial))
+        self._write(header + frame + serial)
+        data = self._read_more(b"", _FROM_BOARD.size)
+        kind, duration_ms, self._writes[address], size, output_size = _FROM_BOARD.unpack_from(data)
+        if kind >= len(_KINDS):
+            raise self._stopped(data)
+        data = self._read_more(data, _FROM_BOARD.size + size + output_size)[_FROM_BOARD.size :]
+        return kind, duration_ms, data[:size], data[size:]
+
+    def flash_writes(self, address: int) -> int:
+        return self._writes.get(address, 0)
+
+    def close(self) -> None:
+        with suppress(BrokenPipeError), self._process:
+            self._process.kill()
+        self._errors.close()
+        self._folder.cleanup()
+
+    def _write(self, data: bytes) -> None:
+        assert self._process.stdin
+        try:
+            self._process.stdin.write(data)
+        except BrokenPipeError:
+            raise self._stopped(b"") from None
+
+    def _read_more(self, data: bytes, size: int) -> bytes:
+        source = self._process.stdout
+        assert source
+        while len(data) < size:
+            more = source.read(1 << 16) if select.select([source], [], [], _HANG_S)[0] else b""
+            if not more:
+                raise self._stopped(data)
+            data += more
+        return data
+
+    def _stopped(self, output: bytes) -> LonglineError:
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(1)
+        self._errors.seek(0)
+        last_words = output.decode(errors="replace") + self._errors.read(4000)
+        return LonglineError(f"MicroPython has stopped: {last_words or 'no answer'}")
+
+
+def start_runtime(name: str | None) -> Runtime:
+    """None: MicroPython where it is installed."""
+    if name == "cpython" or (name is None and not find_micropython()):
+        return Runtime()
+    return MicroPython()

@@ -1,0 +1,125 @@
+"""Fits a site's message into its slot and its duty cycle, or says what would."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from longline.energy import Hardware, hardware_for
+from longline.errors import LonglineError
+from longline.scheduling import Line, live_scheduler
+from longline.site.model import Site
+from longline_protocol.chain import Chain
+from longline_protocol.frame import MAX_BODY, MAX_PARTS, OVERHEAD, count_parts
+from longline_protocol.message import MAX_GUESTS, MAX_REPORTS, Message
+from longline_protocol.pace import Pace
+from longline_protocol.plan import Plan, Timing
+
+DUTY_SHARE = 0.7  # of the legal limit, as a steady rate; a saved-up burst may use most of the rest
+MAX_ADDRESS = 4000
+MAX_PLAN_DIGITS = 4095
+# What the sink may send out, so that reports and guests still find room on the way.
+MAX_OUTGOING = MAX_PARTS * MAX_BODY - 11 * MAX_REPORTS - 3 * MAX_GUESTS
+
+_SLOT_SHARE = 5 / 8  # the sink closes a slot at three quarters
+_SET_DIGITS = 1100  # a node retains three sets
+_HORIZON_DIGITS = 2200
+_RETRY_MARGIN = 1.3
+# Neighbours wake this much further apart than a hop takes. Less, and all wait for the latest
+# clock before them; more, and each sender repeats for longer. Tuned on the reference site.
+_STAGGER_MS = 16
+
+
+@dataclass(frozen=True)
+class Fit:
+    hop_ms: int
+    rows: int  # 0: as many as nodes
+    horizon: int  # slots planned ahead
+    revisit: int  # every node wakes at least this often
+
+
+def pace_of(hardware: Hardware) -> Pace:
+    return Pace(hardware.lora, round(hardware.handling_ms))
+
+
+def step_code(resolution: float) -> int:
+    """The coarsest step that a message can name and that is no coarser than the resolution."""
+    for exponent in range(16):
+        mantissa = math.floor(resolution * 10 ** (9 - exponent) * (1 + 1e-12))
+        if 1 <= mantissa <= 0xFFF:
+            return mantissa << 4 | exponent
+    raise LonglineError(f"a resolution of {resolution:g} is out of range; use 1e-9 to 1e9")
+
+
+def fit_site(site: Site) -> Fit:
+    """Raises LonglineError, with the remedy, for a site that the radio cannot carry."""
+    if max(node.address for node in site.nodes) > MAX_ADDRESS:
+        raise LonglineError(f"the radio has {MAX_ADDRESS:,} addresses; split the line into sites")
+    load = _Load(site)
+    if load.set_digits > _SET_DIGITS:
+        raise LonglineError(
+            f"a node cannot retain a chain of {load.count:,} nodes; lower --min-active, "
+            "or split the line into sites"
+        )
+    most = min(site.sums or load.count, load.count)
+    least = most if site.sums else 1
+    # One sum fewer than nodes takes more room than all of them, so size does not rise with rows.
+    for rows in range(most, least - 1, -1):
+        if load.shortest_slot_s(rows)[0] <= site.slot_s:
+            limit = site.sums or (rows if rows < load.count else 0)
+            return Fit(load.hop_ms(rows), limit, load.horizon, load.revisit)
+    needed_s, cause = load.shortest_slot_s(least)
+    longer = f"use --slot {math.ceil(needed_s)}s or more, " if needed_s < 65_535 else ""
+    raise LonglineError(
+        f"a chain of {load.count} nodes does not fit {cause} with slots of {site.slot_s} s; {longer}"
+        f"lower --min-active{' or --sums' * bool(site.sums)}"
+        f"{', or use a lower spreading factor' * bool(load.pace.lora)}"
+    )
+
+
+class _Load:
+    """What a typical slot asks of the radio."""
+
+    def __init__(self, site: Site) -> None:
+        self._hardware = hardware_for(site)
+        self.pace = pace_of(self._hardware)
+        line, full = Line.from_site(site), np.full(len(site.nodes), 1000)
+        picked = live_scheduler(site.scheduler).pick(line, full, full, site.min_active, 0)
+        self._chain = Chain([site.nodes[index].address for index in picked])
+        self.count = len(picked)
+        self.set_digits = len(self._chain.spell()) + 1
+        self.revisit = site.revisit_slots or math.ceil(2 * line.size / self.count)
+        self.horizon = max(2, min(self.revisit, _HORIZON_DIGITS // self.set_digits))
+        starts, stops = line.windows
+        self._busiest = max(self.count / line.size, 1 / (stops - starts).min(initial=line.size))
+        self._passes = 1 if site.left_m is not None and site.right_m is not None else 2
+
+    def hop_ms(self, rows: int) -> int:
+        size = self._size(rows)
+        handling_ms = count_parts(size) * (self.pace.handling_ms + self.pace.answer_ms)
+        return handling_ms + self._air_ms(size) + _STAGGER_MS
+
+    def shortest_slot_s(self, rows: int) -> tuple[float, str]:
+        size, hop_ms = self._size(rows), self.hop_ms(rows)
+        if size > MAX_OUTGOING or hop_ms > 0xFFFF:
+            return math.inf, "one message"
+        needs = [(self.pace.span_ms(self.count, hop_ms) / 1000 / _SLOT_SHARE, "the slot")]
+        if duty_percent := self._hardware.duty_percent:
+            air_ms = self._air_ms(size) + count_parts(size) * self.pace.air_ms(OVERHEAD)
+            mean_ms = air_ms * max(1, self._busiest * self._passes) * _RETRY_MARGIN
+            rate = DUTY_SHARE * duty_percent / 100
+            cause = f"the duty cycle of {duty_percent:g} %"
+            fits_burst = 2 * air_ms / 1000 <= 1200 * rate
+            needs.append((mean_ms / 1000 / rate if fits_burst else math.inf, cause))
+        return max(needs)
+
+    def _size(self, rows: int) -> int:
+        plan = Plan(0, Timing(1))
+        plan.sets = [self._chain.spell()] * self.horizon
+        message = Message(self._chain, plan, rows, 16)
+        message.reports = [(0,) * 7] * min(1 + self.count // 21, MAX_REPORTS)
+        return len(message.pack())
+
+    def _air_ms(self, size: int) -> int:
+        whole, rest = divmod(size, MAX_BODY)
+        return whole * self.pace.data_ms + (self.pace.air_ms(OVERHEAD + rest) if rest else 0)

@@ -1,0 +1,217 @@
+"""The line as the sink knows it: what to send out in a slot, and what its messages mean."""
+
+import json
+from collections.abc import Collection, Mapping, Sequence
+
+from longline.energy import hardware_for
+from longline.errors import LonglineError
+from longline.records import NodeStatus, SlotRecord
+from longline.scheduling import Line
+from longline.sink import news
+from longline.sink.batteries import Batteries
+from longline.sink.fit import MAX_OUTGOING, MAX_PLAN_DIGITS, pace_of, step_code
+from longline.sink.health import Health
+from longline.sink.layout import Layout, lay_out
+from longline.sink.notices import Notices
+from longline.sink.readings import Interpreter
+from longline.sink.schedule import Schedule
+from longline.sink.settings import Calendar
+from longline.sink.ushers import Ushers
+from longline.site.model import Site
+from longline_protocol.chain import Chain
+from longline_protocol.message import MEASURED, Message
+
+STATE_VERSION = 1
+_LOST_SLOTS = 2  # without a plan getting through; then the nodes may have run out of sets
+
+
+class Network:
+    def __init__(self, site: Site, stored: Mapping[str, bytes]) -> None:
+        state = json.loads(stored.get("network", b"{}"))
+        if state.get("version", STATE_VERSION) != STATE_VERSION:
+            raise LonglineError("the database was written by a newer Longline; upgrade this one")
+        self._site, self._line = site, Line.from_site(site)
+        self._nodes = {node.address: node for node in site.nodes}
+        self._pace, self._step = pace_of(hardware_for(site)), step_code(site.resolution)
+        self.interpreter = Interpreter(site, stored)
+        self.notices = Notices(state.get("notices", ()))
+        self.calendar = Calendar(site, state.get("settings"))
+        self.health = Health(list(self._nodes), state.get("health", {}))
+        self.batteries = Batteries(site, state.get("batteries", {}))
+        self.schedule = Schedule(
+            site, self.calendar, self.health, self.batteries, state.get("schedule", {})
+        )
+        self._ushers = Ushers(state.get("ushers", {}))
+        self.slot: int = state.get("slot", 0)  # the next to be closed
+        self._unheard: int = state.get("unheard", _LOST_SLOTS)  # slots since a plan got through
+        self._lenient_until: int = state.get("lenient_until", 0)
+        self._rotation_until: int = state.get("rotation_until", 0)
+        self._sides: Collection[int] = ()
+        self._layout = Layout([], [])
+        self._layout_key: object = None
+        self._layout_slot = 0
+
+    def state(self) -> dict[str, bytes]:
+        state = {
+            "version": STATE_VERSION,
+            "slot": self.slot,
+            "unheard": self._unheard,
+            "lenient_until": self._lenient_until,
+            "rotation_until": self._rotation_until,
+            "notices": self.notices.state(),
+            "settings": self.calendar.state(),
+            "health": self.health.state(),
+            "batteries": self.batteries.state(),
+            "schedule": self.schedule.state(),
+            "ushers": self._ushers.state(),
+        }
+        return {"network": json.dumps(state).encode()} | self.interpreter.state()
+
+    @property
+    def lost(self) -> bool:
+        """Whether the line has to be looked for on its rotation."""
+        return self._unheard >= _LOST_SLOTS
+
+    def open(self, slot: int, sides: Collection[int]) -> None:
+        """Plan ahead from this slot, with the bridges at `sides`. It may be repeated."""
+        self._unheard += slot - self.slot
+        self.slot, self._sides = slot, sides
+        if self.calendar.turn_to(slot, not self.lost):
+            news.of_settings(self.notices, self.calendar.newest)
+        settings = self.calendar.current
+        self._lay_out()
+        settled = slot - self._layout_slot == settings.fit.horizon and not self.lost
+        if settled or not self.schedule.rotation:
+            if self.schedule.adopt_rotation(self._layout, settings.min_active):
+                self._rotation_until = slot + settings.fit.horizon
+        if self.lost:
+            self.schedule.meet_rotation(slot)
+            self._lenient_until = slot + self.schedule.period + settings.fit.horizon
+            self._layout_slot = slot
+        self.schedule.extend(slot, self._layout)
+
+    def message(self, side: int) -> bytes:
+        """For the open slot. The far bridge gets it too, for chains that turn back for a plan."""
+        chains = self.schedule.chains(self.slot)
+        own = [chain for chain in chains if chain.origin == side or chain.through]
+        chain = own[0] if own else Chain([])
+        plan = self.calendar.plan(self.slot)
+        plan.rotation_version = self.schedule.rotation_version
+        plan.sets = self.schedule.spelt_after(self.slot)
+        while sum(len(text) + 1 for text in plan.sets) > MAX_PLAN_DIGITS:
+            plan.sets.pop()
+        rotation = self.schedule.rotation if self.slot < self._rotation_until else b""
+        rows = plan.timing.rows or len(chain.members)
+        while True:
+            message = Message(chain, plan, rows, self._step)
+            message.rotation = rotation if len(rotation) <= MAX_PLAN_DIGITS else b""
+            message.usher, message.usher_s = self._ushers.choose(self.slot, chain)
+            if self._turns(chain):
+                message.turn_ms = len(chain.members) * plan.timing.hop_ms + self._pace.slack_ms
+            data = message.pack()
+            if len(data) <= MAX_OUTGOING:
+                return data
+            # Many nodes are due at once. Do without the rotation, and then with fewer sums.
+            rows, rotation = (rows, b"") if rotation else (max(1, rows // 2), b"")
+
+    def is_complete(self, messages: Sequence[Message]) -> bool:
+        planned = self._planned()
+        return bool(planned) and planned <= _marked(messages, 1)
+
+    def close(self, messages: Sequence[Message]) -> SlotRecord:
+        """Take all that was heard of the open slot, and move on to the next."""
+        slot, settings = self.slot, self.calendar.current
+        chains = self.schedule.chains(slot)
+        turned = [self._turns(chain) for chain in chains]
+        planned, heard = self._planned(), _marked(messages, 1)
+        self._unheard += bool(chains)
+        # The longest first: it shows best who handed on to whom.
+        for message in sorted(messages, key=lambda it: it.marks.count(0)):
+            self._take(message)
+        for chain, turns in zip(chains, turned, strict=True):
+            self.health.judge(slot, chain, turns, slot < self._lenient_until)
+        self.batteries.spend(heard, settings.slot_s)
+        reports = {r[0]: r for message in messages for r in message.reports if r[0] in self._nodes}
+        for address, report in reports.items():
+            restarted, renewed = self.batteries.take_report(report, slot, settings.slot_s)
+            news.of_report(self.notices, self._nodes[address], report, restarted, renewed)
+        nodes = self._statuses()
+        news.of_nodes(self.notices, self._site, nodes)
+        estimate, alarms = self.interpreter.step(slot, messages, settings.calibration)
+        self.slot += 1
+        reported = self._ids(reports)
+        return SlotRecord(
+            slot,
+            settings.slot_s,
+            self._ids(planned),
+            self._ids(heard),
+            self._ids(_marked(messages, MEASURED)),
+            estimate,
+            tuple(node.battery for node in nodes if node.battery and node.node in reported),
+            (*self.notices.take(), *alarms),
+            nodes,
+            self.calendar.status(),
+        )
+
+    def _lay_out(self) -> None:
+        settings, trusted = self.calendar.current, self.health.trusted()
+        poor_links = self.health.poor_links(self.slot)
+        key = (trusted, set(self._sides), poor_links, settings.version)
+        if key != self._layout_key:
+            self._layout = lay_out(self._line, list(self._nodes), trusted, self._sides, poor_links)
+            self._layout_key, self._layout_slot = key, self.slot
+            self._ushers.update(self._layout, settings.slot_s)
+            news.of_layout(self.notices, self._site, self._layout, self._sides, settings.min_active)
+
+    def _turns(self, chain: Chain) -> bool:
+        """Whether the chain comes back, so that a break in it cannot lose its first part."""
+        nodes = self.health.nodes
+        doubtful = any(address not in nodes or nodes[address].doubtful for address in chain.members)
+        return doubtful or not chain.through or chain.far_end not in self._sides or self.lost
+
+    def _take(self, message: Message) -> None:
+        slot, plan, newest = self.slot, message.plan, self.calendar.newest
+        self.health.hear(slot, message)
+        present = [self._nodes[a] for a in _marked([message], 1) if a in self._nodes]
+        news.of_sensors(self.notices, self._nodes, message)
+        if not plan.sets or not present:
+            return
+        self._unheard = 0
+        self.schedule.published_slot = max(self.schedule.published_slot, plan.slot + len(plan.sets))
+        if message.wants_rotation:
+            self._rotation_until = slot + 1 + self.calendar.current.fit.horizon
+        if any(node.address == message.usher for node in present):
+            self._ushers.served(message.usher, slot, plan.timing.slot_s)
+        version = newest.version - (plan.slot < newest.announced_slot)
+        for node in present:
+            self.health.nodes[node.address].version = version
+
+    def _planned(self) -> set[int]:
+        chains = self.schedule.chains(self.slot)
+        return {address for chain in chains for address in chain.members if address in self._nodes}
+
+    def _statuses(self) -> tuple[NodeStatus, ...]:
+        revisit = self.calendar.current.fit.revisit
+        return tuple(
+            NodeStatus(
+                node.id,
+                self.health.state_of(node.address, self.slot, revisit),
+                standing.heard_slot,
+                self.batteries.report_of(node),
+                standing.quality,
+                standing.version,
+            )
+            for node, standing in zip(self._site.nodes, self.health.nodes.values(), strict=True)
+        )
+
+    def _ids(self, addresses: Collection[int]) -> tuple[str, ...]:
+        return tuple(node.id for address, node in self._nodes.items() if address in addresses)
+
+
+def _marked(messages: Sequence[Message], least: int) -> set[int]:
+    return {
+        address
+        for message in messages
+        for address, mark in zip(message.chain.members, message.marks, strict=True)
+        if mark >= least
+    }

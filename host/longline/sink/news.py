@@ -1,0 +1,103 @@
+"""What the operator is told about the network."""
+
+from collections.abc import Collection, Mapping, Sequence
+
+from longline.records import NodeStatus
+from longline.sink.layout import Layout
+from longline.sink.notices import Notices
+from longline.sink.settings import Settings
+from longline.site.model import Node, Site
+from longline_protocol import message as marks
+from longline_protocol.frame import LEFT, RIGHT
+from longline_protocol.message import Message
+
+SIDE_NAMES = {LEFT: "left", RIGHT: "right"}
+
+_SENSOR_TROUBLE = {
+    marks.NO_READING: ("no_reading", "gives no reading"),
+    marks.TOO_HIGH: ("saturated", "reads above its scale"),
+    marks.TOO_LOW: ("saturated", "reads below its scale"),
+}
+_FAULTS = {marks.CRASHED: "crashed and carried on", marks.WATCHDOG: "hung and was reset"}
+_MANY_DROPPED = 20  # between two reports; a few are just frames that were damaged in the air
+
+
+def sides_of(site: Site) -> list[int]:
+    return [side for side, at_m in ((LEFT, site.left_m), (RIGHT, site.right_m)) if at_m is not None]
+
+
+def of_settings(notices: Notices, new: Settings) -> None:
+    text = f"slots of {new.slot_s} s and {new.min_active} active nodes"
+    notices.tell("settings", f"Settings {new.version} ({text}) hold from slot {new.from_slot}")
+
+
+def of_layout(
+    notices: Notices, site: Site, layout: Layout, sides: Collection[int], min_active: int
+) -> None:
+    for side in sides_of(site):
+        name = SIDE_NAMES[side]
+        if side in sides:
+            notices.clear(f"{name}_bridge", f"The {name} bridge is back")
+        else:
+            notices.raise_alarm(f"{name}_bridge", f"The {name} bridge does not answer")
+    if layout.size < min_active:
+        text = f"Only {layout.size} nodes can be reached, of {min_active} wanted; carrying on"
+        notices.raise_alarm("too_few", text)
+    else:
+        notices.clear("too_few", f"At least {min_active} nodes can be reached again")
+    if gap := _gap_m(site, layout, sides):
+        text = f"The line is broken between {gap[0]:.6g} m and {gap[1]:.6g} m"
+        notices.raise_alarm("break", text, position_m=(gap[0] + gap[1]) / 2)
+    else:
+        notices.clear("break", "The line is whole again")
+
+
+def _gap_m(site: Site, layout: Layout, sides: Collection[int]) -> tuple[float, float] | None:
+    if any(stretch.through for stretch in layout.stretches):
+        return None
+    ends_m = [site.nodes[0].position_m, site.nodes[-1].position_m]
+    if LEFT in sides and site.left_m is not None:
+        ends_m[0] = site.left_m
+    if RIGHT in sides and site.right_m is not None:
+        ends_m[1] = site.right_m
+    for stretch in layout.stretches:
+        ends_m[stretch.backward] = site.nodes[stretch.frontier].position_m
+    # With one sink, only what lies out of its last node's range is cut off.
+    return (
+        (ends_m[0], ends_m[1]) if len(sides) > 1 or ends_m[1] - ends_m[0] > site.range_m else None
+    )
+
+
+def of_nodes(notices: Notices, site: Site, statuses: Sequence[NodeStatus]) -> None:
+    for node, status in zip(site.nodes, statuses, strict=True):
+        if status.state == "dead":
+            notices.raise_alarm("dead", f"has not been heard since slot {status.heard_slot}", node)
+        elif status.state == "awake":
+            notices.clear("dead", "is back", node)
+
+
+def of_sensors(notices: Notices, nodes: Mapping[int, Node], message: Message) -> None:
+    for address, mark in zip(message.chain.members, message.marks, strict=True):
+        if mark and address in nodes:
+            trouble, text = _SENSOR_TROUBLE.get(mark, ("", ""))
+            for kind in ("no_reading", "saturated"):
+                if kind == trouble:
+                    notices.raise_alarm(kind, text, nodes[address])
+                else:
+                    notices.clear(kind, "reads again", nodes[address])
+
+
+def of_report(
+    notices: Notices, node: Node, report: tuple[int, ...], restarted: bool, renewed: bool
+) -> None:
+    _, voltage_mv, _, _, fault, dropped, _ = report
+    if restarted:
+        notices.tell("restart", "has a new battery" if renewed else "has been without power", node)
+    if fault in _FAULTS:
+        notices.tell("crash", _FAULTS[fault], node)
+    if fault == marks.BATTERY_SPENT:
+        notices.raise_alarm("battery", f"is down to {voltage_mv / 1000:.2f} V and stops", node)
+    else:
+        notices.clear("battery", "has charge again", node)
+    if dropped >= _MANY_DROPPED:
+        notices.tell("dropped", f"dropped {dropped} damaged, foreign or replayed frames", node)

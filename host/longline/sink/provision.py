@@ -1,0 +1,35 @@
+"""What a board is told when it is flashed. Everything else it learns over the radio."""
+
+import secrets
+from typing import Any
+
+from longline.energy import chemistry, hardware_for
+from longline.sink.fit import DUTY_SHARE, step_code
+from longline.site.model import Site
+
+
+def board_config(
+    site: Site, address: int, key: bytes, session: int | None = None
+) -> dict[str, Any]:
+    """Whole numbers only. A fresh `session` keeps a reflashed board from repeating a nonce."""
+    hardware = hardware_for(site)
+    return {
+        "address": address,
+        "key": key.hex(),
+        "session": secrets.randbits(47) if session is None else session,
+        "slot_s": site.slot_s,
+        "step": step_code(site.resolution),
+        "lora": list(hardware.lora) if hardware.lora else None,
+        "airtime_ppm": round(DUTY_SHARE * 10_000 * (hardware.duty_percent or 0)),
+        "handling_ms": round(hardware.handling_ms),
+        "radio_start_ms": round(hardware.radio_start_ms),
+        "prepare_ms": round(hardware.wake_ms + hardware.sensor_ms + hardware.radio_start_ms),
+        "cutoff_mv": round(chemistry(site.chemistry).cutoff_mv),
+        "wake_uc": round(1000 * hardware.wake_mc),
+        "radio_start_uc": round(1000 * hardware.radio_start_mc),
+        "sleep_ua": round(1000 * hardware.sleep_ma),
+        "nap_ua": round(1000 * hardware.nap_ma),
+        "listen_ua": round(1000 * hardware.listen_ma),
+        "send_ua": round(1000 * hardware.send_ma),
+        "sensor_ua": round(1000 * (hardware.sensor_ma + hardware.nap_ma)),
+    }

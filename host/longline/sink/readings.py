@@ -1,0 +1,64 @@
+"""From the sums in a slot's messages to the whole line, and the alarms on it."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from longline.records import Estimate, Event
+from longline.recovery import AlarmMonitor, Observation, Sums, make_decoder
+from longline.site.model import Site
+from longline_protocol import cdg
+from longline_protocol.message import MEASURED, Message
+
+Calibration = Mapping[str, Sequence[float]]  # gain and offset by node id
+
+_MOST_LOST_SLOTS = 100  # by then a decoder has forgotten what it could have told from
+
+
+class Interpreter:
+    def __init__(self, site: Site, state: Mapping[str, bytes]) -> None:
+        self._site = site
+        positions_m = [node.position_m for node in site.nodes]
+        self._decoder = make_decoder(site.decoder, positions_m, site.resolution)
+        self._alarms = AlarmMonitor(site)
+        self._slot: int | None = None
+        if "decoder" in state:
+            self._decoder.restore(state["decoder"])
+            self._alarms.restore(state["alarms"])
+
+    def state(self) -> dict[str, bytes]:
+        return {"decoder": self._decoder.state(), "alarms": self._alarms.state()}
+
+    def step(
+        self, slot: int, messages: Sequence[Message], calibration: Calibration
+    ) -> tuple[Estimate, list[Event]]:
+        lost = 0 if self._slot is None else slot - self._slot - 1
+        for _ in range(min(lost, _MOST_LOST_SLOTS)):
+            self._decoder.step(Observation({}))
+        self._slot = slot
+        estimate = self._decoder.step(observe(self._site, slot, messages, calibration))
+        return estimate, self._alarms.step(estimate)
+
+
+def observe(
+    site: Site, slot: int, messages: Sequence[Message], calibration: Calibration
+) -> Observation:
+    index = {node.address: at for at, node in enumerate(site.nodes)}
+    direct, mixed = {}, []
+    for message in messages:
+        members, rows = message.chain.members, len(message.sums)
+        size, scale = cdg.step_fraction(message.step)
+        ranks = [rank for rank, mark in enumerate(message.marks) if mark >= MEASURED]
+        known = [rank for rank in ranks if members[rank] in index]
+        nodes = [index[members[rank]] for rank in known]
+        if not nodes:
+            continue
+        gains, offsets = np.array([calibration.get(site.nodes[at].id, (1, 0)) for at in nodes]).T
+        values = np.array([total * size / scale for total in message.sums])
+        if rows == len(members):
+            direct.update(zip(nodes, (values[known] * gains + offsets).tolist(), strict=True))
+        elif known == ranks:  # the reading of a node that has left the site cannot be taken out
+            matrix = np.array([cdg.column(rank, len(members), rows, slot) for rank in ranks]).T
+            matrix = matrix / gains
+            mixed.append(Sums(tuple(nodes), matrix, values + matrix @ offsets))
+    return Observation(direct, tuple(mixed))

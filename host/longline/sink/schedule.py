@@ -1,0 +1,101 @@
+"""The sets of the coming slots. Once nodes have heard of a set, it never changes."""
+
+import zlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from longline.scheduling import live_scheduler
+from longline.sink.batteries import Batteries
+from longline.sink.health import Health
+from longline.sink.layout import Layout
+from longline.sink.settings import Calendar
+from longline.site.model import Site
+from longline_protocol.chain import Chain, join_sets, read_set, spell_sets, split_sets
+
+_NEARLY_SPENT = 0.005  # of a full battery; such a node is not woken just for its turn
+
+
+class Schedule:
+    def __init__(
+        self,
+        site: Site,
+        calendar: Calendar,
+        health: Health,
+        batteries: Batteries,
+        state: Mapping[str, Any],
+    ) -> None:
+        self._scheduler = live_scheduler(site.scheduler)
+        self._index = {node.address: at for at, node in enumerate(site.nodes)}
+        self._calendar, self._health, self._batteries = calendar, health, batteries
+        self._sets = {int(slot): text.encode() for slot, text in state.get("sets", {}).items()}
+        self._chains: dict[bytes, list[Chain]] = {}
+        self.published_slot: int = state.get("published_slot", -1)  # the last set that was heard
+        self.rotation: bytes = state.get("rotation", "").encode()
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "sets": {slot: text.decode() for slot, text in self._sets.items()},
+            "published_slot": self.published_slot,
+            "rotation": self.rotation.decode(),
+        }
+
+    @property
+    def rotation_version(self) -> int:
+        """From the content, so that a sink with a new database agrees with the nodes."""
+        return 1 + zlib.crc32(self.rotation) % 255
+
+    @property
+    def period(self) -> int:
+        return self.rotation.count(b"f")
+
+    def chains(self, slot: int) -> list[Chain]:
+        text = self._sets.get(slot, b"")
+        if text not in self._chains:
+            self._chains[text] = read_set(text)
+        return self._chains[text]
+
+    def spelt_after(self, slot: int) -> list[bytes]:
+        return [text for other, text in sorted(self._sets.items()) if other > slot]
+
+    def adopt_rotation(self, layout: Layout, min_active: int) -> bool:
+        """True if it differs from the last."""
+        before, self.rotation = self.rotation, join_sets(spell_sets(layout.rotation(min_active)))
+        return self.rotation != before
+
+    def meet_rotation(self, slot: int) -> None:
+        """The nodes have heard no plan lately, so go where they are: once round the rotation."""
+        self._sets = {s: text for s, text in self._sets.items() if s <= self.published_slot}
+        shifts = split_sets(self.rotation)
+        for coming in range(slot, slot + len(shifts)):
+            self._sets.setdefault(coming, shifts[coming % len(shifts)])
+
+    def extend(self, slot: int, layout: Layout) -> None:
+        """Forget what is before this slot, and plan up to its horizon."""
+        self._sets = {other: text for other, text in self._sets.items() if other >= slot}
+        self._chains = {t: self._chains[t] for t in self._sets.values() if t in self._chains}
+        residual, initial = self._batteries.residual(), self._batteries.initial
+        last = np.array([node.planned_slot for node in self._health.nodes.values()])
+        for coming in range(slot, slot + self._calendar.at(slot).fit.horizon + 1):
+            if coming not in self._sets:
+                settings = self._calendar.at(coming)
+                waiting = (coming - last >= settings.fit.revisit) & (
+                    residual > _NEARLY_SPENT * initial
+                )
+                served = [
+                    at for stretch in layout.stretches for at in stretch.indices if waiting[at]
+                ]
+                # A crowd of them is served over a few slots, longest wait first.
+                due = set(sorted(served, key=last.__getitem__)[: 2 * settings.min_active])
+                drain = self._batteries.drain(settings.slot_s)
+                chains = layout.pick(
+                    self._scheduler, residual, initial, settings.min_active, coming, due, drain
+                )
+                self._sets[coming] = spell_sets([chains])[0]
+            members = [
+                a for chain in self.chains(coming) for a in chain.members if a in self._index
+            ]
+            awake = [self._index[address] for address in members]
+            residual[awake] -= 1
+            last[awake] = coming
