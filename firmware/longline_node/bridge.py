@@ -1,4 +1,4 @@
-"""The sink's radio. It keeps the time and answers nodes by itself; the daemon may be slow or away."""
+"""The sink's radio. It keeps the time and answers nodes itself: the daemon may be slow or away."""
 
 from longline_node.link import Link
 from longline_node.stored import Stored
@@ -136,10 +136,10 @@ class Bridge(Link):
 
     async def _answer(self, frame: Frame) -> None:
         timed = frame.flags & TIMED != 0
-        if timed and self._seek_slot is not None and frame.slot >= self._seek_slot:
-            if abs(frame.offset_ms) <= 1000 * self._plan.timing_at(frame.slot).slot_s:
-                self._set_time(frame.slot, frame.offset_ms - frame.heard_ms)
-                self._seek_slot = None
+        sought = timed and self._seek_slot is not None and frame.slot >= self._seek_slot
+        if sought and abs(frame.offset_ms) <= 1000 * self._plan.timing_at(frame.slot).slot_s:
+            self._set_time(frame.slot, frame.offset_ms - frame.heard_ms)
+            self._seek_slot = None
         if not self.flags or frame.target not in (self.address, ANYONE):
             return
         current = timed and frame.slot == self.slot

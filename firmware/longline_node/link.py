@@ -31,7 +31,7 @@ class Link:
         self._credited_ms = self._now_ms = 0
         self._ticks = board.ticks_ms()
         self._newest: dict[bytes, bytes] = {}  # the last counter of each sender's session
-        self._dice = (self.address * 251 + counter + session) % 65537
+        self._dice: int = (self.address * 251 + counter + session) % 65537
 
     def now(self) -> int:
         """Milliseconds since the link was made. It must be asked at least every 12 days."""

@@ -1,13 +1,16 @@
 """Alarms on the recovered line. Each is raised once and stands until it is cleared."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from longline.records import Estimate, Event
 from longline.recovery.snapshot import pack, unpack
+from longline.recovery.sudden import SuddenChanges
 from longline.site.model import Site
 
 _CLEAR_READINGS = 3  # in a row, back inside a threshold
 _SURE_SIGMAS = 3  # an estimate counts only if it is this far from a threshold
+_NEIGHBOURS = 2  # on each side; where none of them moves, a still sensor is not stuck
 
 
 class AlarmMonitor:
@@ -16,6 +19,7 @@ class AlarmMonitor:
     def __init__(self, site: Site) -> None:
         self._site = site
         count = len(site.nodes)
+        self._sudden = SuddenChanges(site)
         self._per_node = {
             "low": np.zeros(count),  # good readings still needed to clear; 0: no alarm
             "high": np.zeros(count),
@@ -31,10 +35,12 @@ class AlarmMonitor:
             *self._threshold("low", alarms.low, estimate),
             *self._threshold("high", alarms.high, estimate),
             *self._stuck(estimate),
+            *self._sudden.step(estimate),
         ]
 
     def state(self) -> bytes:
-        return pack("alarm monitor", {"ids": self._site.ids, **self._per_node})
+        arrays = {"ids": np.array(self._site.ids), **self._per_node, **self._sudden.save()}
+        return pack("alarm monitor", arrays)
 
     def restore(self, data: bytes) -> None:
         """Carry on from `state()`. Nodes are matched by id, so their alarms outlive an edit."""
@@ -44,6 +50,7 @@ class AlarmMonitor:
         _, now, then = np.intersect1d(self._site.ids, arrays["ids"], return_indices=True)
         for name, values in self._per_node.items():
             values[now] = arrays[name][then]
+        self._sudden.load(arrays)
 
     def _threshold(self, kind: str, limit: float | None, estimate: Estimate) -> list[Event]:
         needed = self._per_node[kind]
@@ -71,7 +78,9 @@ class AlarmMonitor:
         same = np.abs(estimate.values - last) < 1e-3 * self._site.resolution
         repeats[measured] = np.where(same, repeats + 1, 1)[measured]
         last[measured] = estimate.values[measured]
-        now = (repeats >= limit) & (limit > 0)
+        moving = np.pad((repeats > 0) & (repeats <= limit / 2), _NEIGHBOURS)
+        near_motion = sliding_window_view(moving, 2 * _NEIGHBOURS + 1).any(axis=1)
+        now = (repeats >= limit) & (limit > 0) & (near_motion | (stuck > 0) | (len(stuck) == 1))
         events = []
         for i in np.flatnonzero(now != (stuck > 0)):
             text = f"has read {self._amount(last[i])} {repeats[i]:.0f} times in a row"

@@ -11,6 +11,8 @@ from longline.recovery.covariance import MAX_LAG
 from longline.recovery.observation import Equations, Indices
 from longline.recovery.snapshot import Arrays
 
+_GRACE = 1.4  # of the capacity, while the oldest slot holds all that is known of some node
+
 
 @dataclass(frozen=True)
 class Points:
@@ -51,17 +53,22 @@ class Window:
         self._values = np.concatenate([self._values, equations.values @ rows])
         if len(nodes):
             self._rows.append(rows[:0] if equations.lossless else rows)
-        first = 0
-        while self._rows and (len(self) - first > self._capacity or self._ages[first] > MAX_LAG):
-            first += self._rows.pop(0).shape[1]
-        self._nodes, self._ages = self._nodes[first:], self._ages[first:]
-        self._values = self._values[first:]
+        while self._rows and self._oldest_can_go():
+            size = self._rows.pop(0).shape[1]
+            self._nodes, self._ages = self._nodes[size:], self._ages[size:]
+            self._values = self._values[size:]
 
     def points(self) -> Points:
         rows = None
         if any(map(len, self._rows)):
             rows = block_diag(*(r if len(r) else np.eye(r.shape[1]) for r in self._rows))
         return Points(self._nodes, self._ages, self._values, rows)
+
+    def _oldest_can_go(self) -> bool:
+        if self._ages[0] > MAX_LAG or len(self) > _GRACE * self._capacity:
+            return True
+        oldest, rest = np.split(self._nodes, [self._rows[0].shape[1]])
+        return len(self) > self._capacity and set(oldest.tolist()) <= set(rest.tolist())
 
     def save(self) -> Arrays:
         return {

@@ -34,7 +34,7 @@ def projected_days(
 
 
 def _capacities_mc(site: Site) -> Floats:
-    return 3600 * np.array([node.battery_mah or site.battery_mah for node in site.nodes])
+    return np.array([3600.0 * (node.battery_mah or site.battery_mah) for node in site.nodes])
 
 
 def _days(site: Site, capacities_mc: Floats, activation_mc: float, active: int) -> float:

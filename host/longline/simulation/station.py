@@ -69,9 +69,9 @@ class Station:
                 self._end_in(self._handling_us)
 
     def notice_serial(self) -> None:
-        if self._waits and self.request and self.request.ends_on_serial:
-            if self.device.serial_waiting():
-                self._end_in(0)
+        heeds = self._waits and self.request and self.request.ends_on_serial
+        if heeds and self.device.serial_waiting():
+            self._end_in(0)
 
     def _begin(self, request: Request) -> None:
         world, hardware = self._world, self._hardware

@@ -99,4 +99,4 @@ class Batteries:
         return BatteryReport(node.id, account.voltage_mv / 1000, residual_mah, days)
 
     def _activations(self, charges_mah: list[float]) -> Floats:
-        return np.array(charges_mah) * 3600 / self._activation_mc
+        return np.array(charges_mah, dtype=np.float64) * (3600 / self._activation_mc)

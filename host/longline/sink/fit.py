@@ -45,7 +45,7 @@ def pace_of(hardware: Hardware) -> Pace:
 def step_code(resolution: float) -> int:
     """The coarsest step that a message can name and that is no coarser than the resolution."""
     for exponent in range(16):
-        mantissa = math.floor(resolution * 10 ** (9 - exponent) * (1 + 1e-12))
+        mantissa: int = math.floor(resolution * 10 ** (9 - exponent) * (1 + 1e-12))
         if 1 <= mantissa <= 0xFFF:
             return mantissa << 4 | exponent
     raise LonglineError(f"a resolution of {resolution:g} is out of range; use 1e-9 to 1e9")
@@ -71,8 +71,8 @@ def fit_site(site: Site) -> Fit:
     needed_s, cause = load.shortest_slot_s(least)
     longer = f"use --slot {math.ceil(needed_s)}s or more, " if needed_s < 65_535 else ""
     raise LonglineError(
-        f"a chain of {load.count} nodes does not fit {cause} with slots of {site.slot_s} s; {longer}"
-        f"lower --min-active{' or --sums' * bool(site.sums)}"
+        f"a chain of {load.count} nodes does not fit {cause} with slots of {site.slot_s} s; "
+        f"{longer}lower --min-active{' or --sums' * bool(site.sums)}"
         f"{', or use a lower spreading factor' * bool(load.pace.lora)}"
     )
 

@@ -51,7 +51,7 @@ class Health:
     def hear(self, slot: int, message: Message) -> None:
         hops = [(a, mark) for a, mark in zip(message.chain.members, message.marks, strict=True)]
         present = [(address, mark) for address, mark in hops if mark and address in self.nodes]
-        for (sender, _), (address, mark) in pairwise([(None, 0), *present]):
+        for (sender, _), (address, mark) in pairwise([(0, 0), *present]):
             node = self.nodes[address]
             if node.heard_slot != slot and sender and mark >= MEASURED:
                 arrived = float(mark == MEASURED)

@@ -81,9 +81,9 @@ class Network:
         settings = self.calendar.current
         self._lay_out()
         settled = slot - self._layout_slot == settings.fit.horizon and not self.lost
-        if settled or not self.schedule.rotation:
-            if self.schedule.adopt_rotation(self._layout, settings.min_active):
-                self._rotation_until = slot + settings.fit.horizon
+        review = settled or not self.schedule.rotation
+        if review and self.schedule.adopt_rotation(self._layout, settings.min_active):
+            self._rotation_until = slot + settings.fit.horizon
         if self.lost:
             self.schedule.meet_rotation(slot)
             self._lenient_until = slot + self.schedule.period + settings.fit.horizon

@@ -44,7 +44,8 @@ def observe(
     site: Site, slot: int, messages: Sequence[Message], calibration: Calibration
 ) -> Observation:
     index = {node.address: at for at, node in enumerate(site.nodes)}
-    direct, mixed = {}, []
+    direct: dict[int, float] = {}
+    mixed = []
     for message in messages:
         members, rows = message.chain.members, len(message.sums)
         size, scale = cdg.step_fraction(message.step)

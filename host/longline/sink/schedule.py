@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from longline.records import Floats
 from longline.scheduling import live_scheduler
+from longline.scheduling.line import Ints
 from longline.sink.batteries import Batteries
 from longline.sink.health import Health
 from longline.sink.layout import Layout
@@ -32,6 +34,7 @@ class Schedule:
         self._sets = {int(slot): text.encode() for slot, text in state.get("sets", {}).items()}
         self._chains: dict[bytes, list[Chain]] = {}
         self.published_slot: int = state.get("published_slot", -1)  # the last set that was heard
+        self.script: dict[int, list[Chain]] = {}  # sets that a replay dictates, by slot
         self.rotation: bytes = state.get("rotation", "").encode()
 
     def state(self) -> dict[str, Any]:
@@ -75,27 +78,24 @@ class Schedule:
         """Forget what is before this slot, and plan up to its horizon."""
         self._sets = {other: text for other, text in self._sets.items() if other >= slot}
         self._chains = {t: self._chains[t] for t in self._sets.values() if t in self._chains}
-        residual, initial = self._batteries.residual(), self._batteries.initial
+        residual = self._batteries.residual()
         last = np.array([node.planned_slot for node in self._health.nodes.values()])
         for coming in range(slot, slot + self._calendar.at(slot).fit.horizon + 1):
             if coming not in self._sets:
-                settings = self._calendar.at(coming)
-                waiting = (coming - last >= settings.fit.revisit) & (
-                    residual > _NEARLY_SPENT * initial
-                )
-                served = [
-                    at for stretch in layout.stretches for at in stretch.indices if waiting[at]
-                ]
-                # A crowd of them is served over a few slots, longest wait first.
-                due = set(sorted(served, key=last.__getitem__)[: 2 * settings.min_active])
-                drain = self._batteries.drain(settings.slot_s)
-                chains = layout.pick(
-                    self._scheduler, residual, initial, settings.min_active, coming, due, drain
-                )
+                chains = self.script.pop(coming, None) or self._pick(coming, layout, residual, last)
                 self._sets[coming] = spell_sets([chains])[0]
-            members = [
-                a for chain in self.chains(coming) for a in chain.members if a in self._index
-            ]
-            awake = [self._index[address] for address in members]
+            members = [address for chain in self.chains(coming) for address in chain.members]
+            awake = [self._index[address] for address in members if address in self._index]
             residual[awake] -= 1
             last[awake] = coming
+
+    def _pick(self, slot: int, layout: Layout, residual: Floats, last: Ints) -> list[Chain]:
+        settings, initial = self._calendar.at(slot), self._batteries.initial
+        waiting = (slot - last >= settings.fit.revisit) & (residual > _NEARLY_SPENT * initial)
+        served = [at for stretch in layout.stretches for at in stretch.indices if waiting[at]]
+        # A crowd of them is served over a few slots, longest wait first.
+        due = set(sorted(served, key=lambda at: last[at])[: 2 * settings.min_active])
+        drain = self._batteries.drain(settings.slot_s)
+        return layout.pick(
+            self._scheduler, residual, initial, settings.min_active, slot, due, drain
+        )

@@ -35,7 +35,7 @@ class Calendar:
         self._wanted = Settings(
             site.slot_s, site.min_active, site.sums, fit_site(site), calibration
         )
-        stored = [Settings(**entry | {"fit": Fit(**entry["fit"])}) for entry in state or []]
+        stored = [replace(Settings(**entry), fit=Fit(**entry["fit"])) for entry in state or []]
         self.current, self.newest = stored or (self._wanted, self._wanted)
 
     def state(self) -> list[dict[str, Any]]:
