@@ -1,0 +1,136 @@
+"""The alarm for a sudden local change."""
+
+import numpy as np
+
+from longline.records import Estimate, Event, Floats
+from longline.recovery.shapes import Match, ShapeSearch, detrended
+from longline.recovery.snapshot import Arrays
+from longline.site.model import Site
+
+_DAY_S = 86_400
+_LEARNING_SLOTS = 30  # no alarm before these
+_LEAST_READINGS = 4  # a straight line and a shape take three
+_LEAST_SIGMAS = 7
+_OVER_TYPICAL = 4  # times the running RMS of the best match
+_RATE = 0.02  # of the running means
+_PATTERNS = 8  # kinds of large change that are remembered, such as a pump starting
+_PATTERN_DAYS = 14
+_FADED = 0.25  # of its size, at which a change has gone
+_MAX_STANDING = 8
+
+
+class SuddenChanges:
+    """Each slot's readings are compared with the estimate before, for a kink, a step or a peak."""
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._positions_m = np.array([node.position_m for node in site.nodes])
+        self._length_m = float(np.ptp(self._positions_m))
+        self._places = (self._positions_m - self._positions_m[0]) / (self._length_m or 1.0)
+        count = len(site.nodes)
+        self._before = np.full((2, count), np.nan)  # the last estimate: values, sigma
+        self._noise = np.zeros(count)  # the variance of each node's ordinary change
+        self._patterns = np.zeros((_PATTERNS, count))
+        self._typical = 0.0  # the mean square of the best match's sigmas
+        self._slots = 0
+        self._quiet_until = _LEARNING_SLOTS
+        # By node id: position, the slot that ends it, a level, then a probe. The probe times the
+        # line, less the level, is 1 just after the change and 0 once it has gone.
+        self._standing: dict[str, Floats] = {}
+
+    def step(self, estimate: Estimate) -> list[Event]:
+        self._slots += 1
+        events = self._clear(estimate.values)
+        before, before_sigma = self._before
+        self._before = np.array([estimate.values, estimate.sigma])
+        change = estimate.values - before
+        seen = estimate.measured
+        if not seen.any():  # sums tell a little of every node, and a lost slot nothing
+            seen = np.full(len(seen), (estimate.sigma < before_sigma).any())
+        seen = seen & np.isfinite(change)
+        if not self._site.alarms.sudden or len(set(self._places[seen])) < _LEAST_READINGS:
+            return events
+        match = self._unusual(change, seen, before_sigma**2 + estimate.sigma**2)
+        if match is not None and self._slots > self._quiet_until:
+            events += self._raise(match, before, change, seen)
+        return events
+
+    def save(self) -> Arrays:
+        return {
+            "positions_m": self._positions_m,
+            "history": np.vstack([self._before, self._noise, self._patterns]),
+            "counters": np.array([self._typical, self._slots, self._quiet_until]),
+            "standing_ids": np.array(list(self._standing), dtype=str),
+            "standing": np.array(list(self._standing.values())),
+        }
+
+    def load(self, arrays: Arrays) -> None:
+        """On another line it learns afresh, and the next step clears what stood."""
+        self._standing = dict(zip(arrays["standing_ids"].tolist(), arrays["standing"], strict=True))
+        if not np.array_equal(arrays["positions_m"], self._positions_m):
+            for alarm in self._standing.values():
+                alarm[1] = 0
+            return
+        history = arrays["history"]
+        self._before, self._noise, self._patterns = history[:2], history[2], history[3:]
+        self._typical = float(arrays["counters"][0])
+        self._slots, self._quiet_until = arrays["counters"][1:].astype(int).tolist()
+
+    def _unusual(self, change: Floats, seen: np.ndarray, doubt: Floats) -> Match | None:
+        """The change's best match, if that is far from ordinary. Learns from it either way."""
+        places, patterns = self._places[seen], self._patterns[:, seen]
+        covariance = patterns.T @ patterns
+        variance = (self._noise + doubt)[seen] + self._site.resolution**2
+        covariance += np.diag(variance + 1e-12 * covariance.trace())
+        search = ShapeSearch(self._places, places, change[seen], covariance)
+        sigmas = search.best(places).sigmas
+        limit = max(_LEAST_SIGMAS, _OVER_TYPICAL * self._typical**0.5)
+
+        rate = max(_RATE, 1 / self._slots)
+        self._typical += rate * (min(sigmas, limit) ** 2 - self._typical)
+        squares = np.minimum(detrended(places, change[seen]) ** 2, 9 * variance)
+        self._noise[seen] += _RATE * (squares - self._noise[seen])
+        self._patterns *= np.exp(-self._site.slot_s / (_PATTERN_DAYS * _DAY_S))
+        if sigmas > limit / 2:
+            self._remember(np.interp(self._places, places, change[seen]))
+        return search.best(self._places) if sigmas > limit else None
+
+    def _remember(self, change: Floats) -> None:
+        stacked = np.vstack([self._patterns, detrended(self._places, change)])
+        axes = np.linalg.eigh(stacked @ stacked.T)[1]
+        self._patterns = axes[:, 1:].T @ stacked  # all but the weakest
+
+    def _raise(self, match: Match, before: Floats, change: Floats, seen: np.ndarray) -> list[Event]:
+        # Sleeping nodes show the same change as they wake, so wait until all have.
+        self._quiet_until = self._slots + 2 * len(seen) // int(seen.sum())
+        node = self._site.nodes[int(np.abs(self._places - match.place).argmin())]
+        if node.id in self._standing:
+            return []
+        position_m = round(float(self._positions_m[0] + match.place * self._length_m), 1)
+        probe = np.zeros(len(seen))
+        probe[seen] = detrended(self._places[seen], match.shape[seen])
+        probe /= probe @ change or 1.0
+        last_slot = self._slots + _DAY_S / self._site.slot_s
+        self._standing[node.id] = np.array([position_m, last_slot, probe @ before, *probe])
+        largest = change[seen][np.abs(change[seen]).argmax()]
+        amount = f"{largest:+.3g} {self._site.unit}".strip()
+        message = (
+            f"sudden change near {position_m:.10g} m ({node.id}): a {match.kind} in the profile, "
+            f"with readings moving by up to {amount}"
+        )
+        return [Event("sudden", message, node.id, position_m, alarm=True)]
+
+    def _clear(self, values: Floats) -> list[Event]:
+        events = []
+        for name, alarm in list(self._standing.items()):
+            (position_m, last_slot, level), probe = alarm[:3].tolist(), alarm[3:]
+            if self._slots > last_slot or len(self._standing) > _MAX_STANDING:
+                outcome = "is now taken as normal"
+            elif probe @ values - level < _FADED:
+                outcome = "has gone"
+            else:
+                continue
+            del self._standing[name]
+            message = f"the sudden change near {position_m:.10g} m ({name}) {outcome}"
+            events.append(Event("sudden", message, name, position_m, alarm=True, cleared=True))
+        return events

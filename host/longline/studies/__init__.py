@@ -1,0 +1,1 @@
+"""Scheduler and decoder run together over recorded readings, without radios."""
