@@ -1,0 +1,26 @@
+"""Estimates the line again from the stored messages, with another decoder."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from longline.replay.log import read_log
+from longline.replay.record import Records
+from longline.sink.readings import Interpreter
+from longline.storage import END, Reader, StoredSlot
+
+
+def decode_again(
+    reader: Reader, decoder: str, first: int = 0, last: int = END
+) -> Iterator[StoredSlot]:
+    """The stored slots with new estimates. The decoder knows nothing from before `first`."""
+    records, site, interpreter = Records(reader.sites()), None, None
+    for entry in read_log(reader, first, last):
+        if (record := entry.record) is None:
+            continue
+        if interpreter is None or record.site != site:
+            site = record.site
+            state = interpreter.state() if interpreter else {}
+            interpreter = Interpreter(replace(site, decoder=decoder), state)
+        messages = entry.messages()
+        estimate, _ = interpreter.step(entry.slot, messages, records.calibration(record, messages))
+        yield replace(record, estimate=estimate)
