@@ -100,7 +100,7 @@ def test_the_sleep_clock_is_measured_within_the_stated_doubt(desk, bench, monkey
         if request.kind != "nap":
             return request
         if usb_drops:
-            seat.board.plug()
+            seat.board.cable.plug()
         # The sleep passes at once, but on the host's clock too.
         skipped_s.append(request.duration_ms / 1000 * 1.04)
         return resume(replace(outcome, elapsed_us=1000 * request.duration_ms))

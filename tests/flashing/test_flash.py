@@ -82,7 +82,7 @@ def test_a_pulled_cable_is_reported_and_the_board_goes_back_to_work(
 
     def pull(session, path, data):
         with bench.lock:
-            seat.board.unplug()
+            seat.board.cable.unplug()
         write(session, path, data)
 
     with monkeypatch.context() as patch:
@@ -91,7 +91,7 @@ def test_a_pulled_cable_is_reported_and_the_board_goes_back_to_work(
     assert "check the cable" in desk.err
     bench.run(700_000)
     assert seat.request.kind == "deep_sleep"
-    seat.board.plug()
+    seat.board.cable.plug()
     assert desk.flash(seat) == 0
 
 

@@ -22,7 +22,7 @@ still until its world has let that much time pass and answers with an `Outcome`:
 Every outcome has `elapsed_us`, by the board's own clock. A request with `ends_on_serial` ends as
 soon as `board.serial_waiting()`; the board moves the serial bytes itself. A board at its REPL makes
 `wait` requests, so the world must run during flashing too. `power_off` loses all but the files;
-`unplug` and `plug` take the port away and bring it back under the same name.
+`cable.unplug` and `cable.plug` take the port away and bring it back under the same name.
 
 `Bench` is the smallest such world. `onboard` is the MicroPython code inside each board's process.
 """

@@ -111,7 +111,7 @@ class Bench:
             for seat in self.seats:
                 if seat.request:
                     timeout_s = min(timeout_s, (seat.until_us - self.now_us) / speed / 1e6)
-                    descriptor = seat.board.serial_descriptor()
+                    descriptor = seat.board.cable.descriptor()
                     if seat.request.ends_on_serial and descriptor is not None:
                         poll.register(descriptor, select.POLLIN)
         poll.poll(max(1000 * timeout_s, 0))

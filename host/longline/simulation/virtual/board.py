@@ -6,10 +6,8 @@ The board runs only between `resume` and its next request, so whoever resumes it
 import contextlib
 import hashlib
 import json
-import os
-import select
 import subprocess
-import tty
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Literal
 
@@ -17,6 +15,7 @@ from longline.errors import LonglineError
 from longline.flashing.wiring import chip_of, port_section
 from longline.interpreter import find_micropython
 from longline.simulation.device import Kind, Outcome, Request
+from longline.simulation.virtual.cable import Cable, readable
 from longline.site.model import Site
 
 ONBOARD = Path(__file__).parent / "onboard"
@@ -49,7 +48,9 @@ class VirtualBoard:
     def __init__(self, folder: Path, site: Site, **changes: Any) -> None:
         self.files = folder / "flash"
         self.files.mkdir(parents=True, exist_ok=True)
-        self.port = str(folder / "port")  # a link to the pseudo-terminal, while plugged in
+        self.cable = Cable(folder / "port")  # the data wires; power is a separate matter
+        self.port = self.cable.port
+        self.on_serial: Callable[[bytes], None] = self.cable.write
         self.faults: set[Fault] = set()
         chip = chip_of(site.board)
         self.hardware = {
@@ -61,30 +62,10 @@ class VirtualBoard:
             **changes,
         }
         self._process: subprocess.Popen[bytes] | None = None
-        self._terminal: tuple[int, int] | None = None
         self._request = Request("reset")
-        self.plug()
-
-    def plug(self) -> None:
-        """Connect the data wires. Power is a separate matter."""
-        self.unplug()
-        master, slave = self._terminal = os.openpty()
-        tty.setraw(slave)
-        os.set_blocking(master, False)
-        Path(self.port).symlink_to(os.ttyname(slave))
-
-    def unplug(self) -> None:
-        Path(self.port).unlink(missing_ok=True)
-        for descriptor in self._terminal or ():
-            os.close(descriptor)
-        self._terminal = None
-
-    def serial_descriptor(self) -> int | None:
-        """Readable when the host has written."""
-        return self._terminal[0] if self._terminal else None
 
     def serial_waiting(self) -> bool:
-        return bool(self._terminal and _readable(self._terminal[0], 0))
+        return self.cable.waiting()
 
     def power_on(self) -> Request:
         """Start with empty memory, and run until the first request."""
@@ -112,7 +93,7 @@ class VirtualBoard:
 
     def close(self) -> None:
         self.power_off()
-        self.unplug()
+        self.cable.unplug()
 
     def resume(self, outcome: Outcome) -> Request:
         """End the last request, and run until the next."""
@@ -132,15 +113,13 @@ class VirtualBoard:
 
     def _read_serial(self, elapsed_us: int) -> bytes:
         """What a 115200 baud line has carried meanwhile."""
-        if not self._terminal or not self.serial_waiting():
-            return b""
         if self._deaf(self._request.kind):
-            os.read(self._terminal[0], 1 << 16)
+            self.cable.read()
             return b""
         most = SERIAL_BURST_BYTES
         if not self._request.ends_on_serial:
             most += min(int(elapsed_us / 1000 * SERIAL_BYTES_PER_MS), 4096)
-        return os.read(self._terminal[0], most)
+        return self.cable.read(most)
 
     def _exchange(self, message: dict[str, Any]) -> Request:
         assert self._process and self._process.stdin and self._process.stdout
@@ -148,22 +127,15 @@ class VirtualBoard:
             self._process.stdin.write(json.dumps(message).encode() + b"\n")
             self._process.stdin.flush()
         source = self._process.stdout
-        line = source.readline() if _readable(source.fileno(), HANG_S) else b""
+        line = source.readline() if readable(source.fileno(), HANG_S) else b""
         if not line.startswith(b"["):
             self._process.kill()
             last_words = (line + source.read()).decode(errors="replace") or "no answer"
             self.power_off()
             raise LonglineError(f"the virtual board in {self.files} has stopped: {last_words}")
         kind, duration_ms, frame, output = json.loads(line)
-        if output and self._terminal:
-            with contextlib.suppress(BlockingIOError):  # what nobody reads is lost
-                os.write(self._terminal[0], bytes.fromhex(output))
+        if output:
+            self.on_serial(bytes.fromhex(output))
         ends_on_serial = kind in ("wait", "listen", "nap") and not self._deaf(kind)
         self._request = Request(kind, duration_ms, bytes.fromhex(frame), ends_on_serial)
         return self._request
-
-
-def _readable(descriptor: int, timeout_s: float) -> bool:
-    poll = select.poll()
-    poll.register(descriptor, select.POLLIN)
-    return bool(poll.poll(1000 * timeout_s))
