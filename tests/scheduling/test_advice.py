@@ -37,6 +37,7 @@ def test_a_full_battery_that_poor_links_cut_off_does_not_hide_the_bottleneck():
     planner = Planner(line, [100] * 5 + [10, 10] + [100] * 3, 2)
     assert planner.upper_bound == 20
     assert planner.bottlenecks() == [Stretch(range(5, 7), 5, 6)]
+    assert planner.best_addition(1, 50).gain_slots == 50
 
 
 @settings(max_examples=150)
@@ -59,6 +60,12 @@ def test_no_places_add_more_than_the_advised_ones(case, count, budget):
     left_m, right_m = planner.line.stations_m[[0, -1]]
     for places in combinations_with_replacement(np.arange(left_m, right_m + 1), count):
         assert lifetime_with(planner, places, budget) <= addition.lifetime_slots
+
+
+def test_an_added_node_pays_for_its_sleep_too():
+    planner = Planner(Line.from_positions([10], 10, (0, 20)), [1200], 1, drain=0.1)
+    addition = planner.best_addition()
+    assert (planner.upper_bound, addition.lifetime_slots) == (1090, 2000)
 
 
 @pytest.mark.parametrize(("count", "budget"), [(0, 5), (1001, 5), (1, 0)])

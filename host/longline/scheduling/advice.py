@@ -57,25 +57,32 @@ def stretches(line: Line, slices: list[tuple[int, int]]) -> list[Stretch]:
     ]
 
 
-def best_addition(supply: Supply, count: int, budget: int, now_slots: int) -> Addition:
+def best_places(supply: Supply, count: int, budget: int, weak: list[Stretch]) -> Floats:
     """Where `count` nodes of that budget add most. Exact where distance alone decides reach."""
     line = supply.line
-    # With unequal ranges, plan as if all were equal, for several ranges, and try each plan.
+    if line.uniform:
+        return _place(supply, count, budget)
+    # Plan as if all ranges were equal, for several ranges; aim at the weak stretches; try each.
     ranges_m = np.unique(np.minimum(np.quantile(line.ranges_m, [0, 0.25, 0.5, 1]), line.range_m))
     plans = []
     for range_m in ranges_m:
         plain = Line(line.stations_m, np.full_like(line.ranges_m, range_m), range_m)
         plans.append(_place(supply._replace(line=plain), count, budget))
-    if line.banned:
-        middles_m = [line.stations_m[[i + 1, j + 1]].mean() for i, j in sorted(line.banned)]
-        plans.append(np.resize(middles_m, count))
-    lives = [lifetime(*_with_nodes(supply, plan, budget)) for plan in plans]
-    slots = max(*lives, now_slots)
-    positions_m = tuple(sorted(plans[int(np.argmax(lives))].tolist()))
-    return Addition(positions_m, budget, slots, slots - now_slots)
+    middles_m = np.resize([(stretch.from_m + stretch.to_m) / 2 for stretch in weak], count)
+    for shift in (0, -0.25, 0.25, -0.5, 0.5) if weak else ():
+        plans.append(np.clip((middles_m + shift * line.range_m).round(), *line.stations_m[[0, -1]]))
+    best, most = plans[0], -1
+    for plan in plans:
+        wider = with_nodes(supply, plan, budget)
+        # The optimum lies between these two, so their sum ranks the plans better than either.
+        above = window_bound(*wider)
+        if 2 * above > most and (score := above + lifetime(*wider)) > most:
+            best, most = plan, score
+    return best
 
 
-def _with_nodes(supply: Supply, positions_m: Floats, budget: int) -> Supply:
+def with_nodes(supply: Supply, positions_m: Floats, budget: int) -> Supply:
+    """The line with more nodes, which have the sinks' range and the median drain."""
     line, budgets, min_active, drain = supply
     positions_m = np.sort(positions_m)
     places = line.positions_m.searchsorted(positions_m)
@@ -115,7 +122,7 @@ def _place(supply: Supply, count: int, budget: int) -> Floats:
     latest, earliest = np.array(needed(slots)), np.array(needed(slots, -1) or [])
     middles = (latest + earliest) / 2 if earliest.size == latest.size else latest
     for places in (np.clip(middles.round(), *line.stations_m[[0, -1]]), middles, latest):
-        if window_bound(*_with_nodes(supply, places, budget)._replace(min_active=1)) >= slots:
+        if window_bound(*with_nodes(supply, places, budget)._replace(min_active=1)) >= slots:
             break
     while places.size < count:  # the rest only add to the total: put them in the widest gaps
         stations_m = np.sort(np.append(line.stations_m, places))

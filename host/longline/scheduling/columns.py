@@ -57,13 +57,14 @@ class ColumnSolver:
 
     def schedule(self, pace: Pace) -> Run:
         """The longer of the rounded program and `balance`."""
-        best = self._rounded
+        best = self.rounded
         if best.total() < self.bound:
             best = max(best, self._balanced(self._budgets, best.total(), pace), key=Counter.total)
         return Run.mixed(best.items())
 
     @cached_property
-    def _rounded(self) -> Counter[Chain]:
+    def rounded(self) -> Counter[Chain]:
+        """The longest schedule that the program and the greedy start lead to."""
         best = self._greedy
         for attempt in (self._redo_ending, lambda _: self._dive(), self._redo_ending):
             if best.total() < self.bound:

@@ -160,7 +160,14 @@ class Planner:
             budget = max(1, int(np.median(self._supply.budgets)))
         if not 1 <= count <= MAX_ADDED or budget < 1:
             raise LonglineError(f"add 1 to {MAX_ADDED} nodes, each with a budget of 1 or more")
-        return advice.best_addition(self._supply, count, budget, self.upper_bound)
+        places_m = advice.best_places(self._supply, count, budget, self.bottlenecks())
+        wider = Planner(*advice.with_nodes(self._supply, places_m, budget), self.on_step)
+        slots = wider.upper_bound
+        if slots > self.upper_bound and not wider.line.monotone:
+            # Promise only what a schedule has shown.
+            slots = min(slots, wider._solver(slots).rounded.total())
+        gain = max(0, slots - self.upper_bound)
+        return Addition(tuple(sorted(places_m.tolist())), budget, slots, gain)
 
     @cached_property
     def _assured(self) -> int:
