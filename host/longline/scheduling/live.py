@@ -14,8 +14,9 @@ from longline.scheduling.dealing import GOLDEN, golden_stride, hand, share_dutie
 from longline.scheduling.line import Ints, Line
 from longline.scheduling.longevity import scarcity
 
-NOISE_ACTIVATIONS = 16  # `balance` takes measured batteries this close as tied
-NOISE_SHARE = 0.02  # ... but never more than this share of what is left
+# `balance` takes batteries as tied within this share of what is left. No gauge is better, and
+# chasing the difference would wake the same few nodes in every slot.
+NOISE_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,7 @@ class LiveScheduler:
 def _balance(request: Request) -> list[int]:
     """The paper's rule, with near ties going to an even rotation."""
     residual, initial = request.residual, request.initial
-    tie = min(NOISE_ACTIVATIONS, NOISE_SHARE * residual.mean()) / initial.mean()
+    tie = NOISE_SHARE * residual.mean() / initial.mean()
     weights = np.where(residual > 0, residual / initial, -np.inf)
     totals = running_total(initial) * request.min_active
     row = int(initial.sum())
