@@ -13,6 +13,7 @@ _UNKNOWN_PPM = 15_000  # 3.5 of these cover the 5 % that an RC oscillator may be
 _UNKNOWN_SLOPE = 80  # ppm per ks; a daily swing of 2,000 ppm peaks at 145
 _SLEEP_NOISE = 20 * 20  # ppm squared
 _WAKE_NOISE = 12 * 12  # ms squared
+_JUMP = 300 * 300  # ppm squared: a sudden change of the rate
 _SLOPE_LASTS_KS = 7  # temperature turns within hours, so a slope is not followed further
 _SIGMAS = 3.5
 
@@ -54,13 +55,18 @@ class Clock:
         """The time was set just now."""
         self._marked_ks = self._slept_ks
 
-    def correct(self, error_ms: int) -> None:
-        """At the mark it was this much later than predicted."""
+    def correct(self, error_ms: int, adrift: bool = False) -> None:
+        """At the mark it was this much later than predicted.
+
+        `adrift`: the time came from another sleep clock, now or at the last correction.
+        """
         ks = self._marked_ks
         if ks < 0.005:
             return
         error = error_ms / ks
         variance = self._variance(ks) + _WAKE_NOISE / (ks * ks)
+        if adrift:
+            variance += 2 * (_SLEEP_NOISE + _WAKE_NOISE / (ks * ks))
         surprise = error * error / variance
         unrest = self._unrest
         with_slope = self._cross + ks * self._slope_variance / 2 + unrest * ks * ks / 6
@@ -75,7 +81,7 @@ class Clock:
         self._slope_variance += unrest * ks
         if surprise > 25:
             # More likely the line's time has stepped than our rate. The next wake will tell.
-            self._rate_variance += min(error * error, 20_000 * max(unrest, 4))
+            self._rate_variance += min(error * error, _JUMP * (1 if adrift else max(unrest / 4, 1)))
         else:
             self._rate += with_rate / variance * error
             self._slope += with_slope / variance * error
@@ -89,12 +95,14 @@ class Clock:
 
     def lead(self) -> None:
         """Others took their time from this clock at the mark, so it was right by definition."""
+        if self.knows_rate():
+            self.correct(0)
         self._advance(self._marked_ks)
         self._slope *= 0.75
 
     def widen(self) -> None:
         """Nobody was heard, perhaps because the rate has jumped."""
-        self._rate_variance += 90_000
+        self._rate_variance += _JUMP
 
     def _advance(self, ks: float) -> None:
         self._rate += self._slope * min(ks, _SLOPE_LASTS_KS)

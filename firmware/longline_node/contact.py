@@ -103,7 +103,8 @@ class Contact(Link):
     def settle(self) -> None:
         """Let the clock learn from the time that was heard, which then counts as predicted."""
         if self._source >= _LINE:
-            self.state.clock.correct(self.shift_ms - self._predicted_ms)
+            adrift = self.state.lonely != 0 or self._source != _SINK
+            self.state.clock.correct(self.shift_ms - self._predicted_ms, adrift)
         elif self._source == _OWN and self.met:
             self.state.clock.lead()
         self._predicted_ms, self._source = self.shift_ms, _GUESS
