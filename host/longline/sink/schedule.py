@@ -68,10 +68,13 @@ class Schedule:
         return self.rotation != before
 
     def meet_rotation(self, slot: int) -> None:
-        """The nodes have heard no plan lately, so go where they are: once round the rotation."""
+        """The nodes have heard no plan lately, so go where they are: once round the rotation.
+
+        This slot's chain comes twice, as it may take a plan with it that the sink never hears of.
+        """
         self._sets = {s: text for s, text in self._sets.items() if s <= self.published_slot}
         shifts = split_sets(self.rotation)
-        for coming in range(slot, slot + len(shifts)):
+        for coming in range(slot, slot + len(shifts) + 1):
             self._sets.setdefault(coming, shifts[coming % len(shifts)])
 
     def extend(self, slot: int, layout: Layout) -> None:
