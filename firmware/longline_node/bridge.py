@@ -41,6 +41,7 @@ async def serve(board: "BridgeBoard", config: "Config") -> None:
     """Returns only when its nonces run short, to be started again."""
     bridge = Bridge(board, config)
     await board.radio_on()
+    board.read_serial()  # a time that was sent during the boot is stale by now
     while bridge.seal.counter < _LAST_COUNTER:
         await bridge.step()
 

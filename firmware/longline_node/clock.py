@@ -81,7 +81,8 @@ class Clock:
         self._slope_variance += unrest * ks
         if surprise > 25:
             # More likely the line's time has stepped than our rate. The next wake will tell.
-            self._rate_variance += min(error * error, _JUMP * (1 if adrift else max(unrest / 4, 1)))
+            jump = _JUMP * (1 if adrift else max(unrest / 4, 1))
+            self._rate_variance += min(error * error, max(jump, 16 * self._rate_variance))
         else:
             self._rate += with_rate / variance * error
             self._slope += with_slope / variance * error
