@@ -2,7 +2,7 @@
 
 from binascii import unhexlify
 
-from longline_protocol.frame import OVERHEAD, Frame, Seal
+from longline_protocol.frame import MAX_OFFSET_MS, OVERHEAD, Frame, Seal
 from longline_protocol.pace import Pace
 
 TYPE_CHECKING = False
@@ -30,7 +30,7 @@ class Link:
         self._airtime_ppm: int = config["airtime_ppm"]  # 0: no limit
         self._credited_ms = self._now_ms = 0
         self._ticks = board.ticks_ms()
-        self._newest: dict[bytes, bytes] = {}  # the last counter of each sender's session
+        self._newest: dict[bytes, tuple[bytes, int]] = {}  # each session's last counter and slot
         self._dice: int = (self.address * 251 + counter + session) % 65537
 
     def now(self) -> int:
@@ -64,7 +64,9 @@ class Link:
             self.credit_us -= 1000 * air_ms
         frame.flags |= self.flags
         frame.slot = self.slot
-        frame.offset_ms = self.offset_ms() + self.pace.handling_ms + air_ms
+        # A sender that has lost the time may believe anything, and must still be heard.
+        offset_ms = self.offset_ms() + self.pace.handling_ms + air_ms
+        frame.offset_ms = max(-MAX_OFFSET_MS, min(offset_ms, MAX_OFFSET_MS))
         self.sent_ms += air_ms
         await self._radio.send(self.seal.close(frame))
 
@@ -74,17 +76,20 @@ class Link:
         if heard is None:
             return None
         frame = self.seal.open(heard[0])
-        if frame is None or frame.sender == self.address or not self._is_new(frame.nonce):
+        if frame is None or frame.sender == self.address or not self._is_new(frame):
             self.dropped += 1
             return None
         frame.heard_ms = self.now() - ((self._ticks - heard[1]) & _TICKS_MASK)
         return frame
 
-    def _is_new(self, nonce: bytes) -> bool:
-        session, counter = nonce[:-4], nonce[-4:]
-        if counter <= self._newest.get(session, b""):
-            return False
-        if len(self._newest) >= _MOST_SENDERS and session not in self._newest:
-            self._newest.clear()
-        self._newest[session] = counter
+    def _is_new(self, frame: Frame) -> bool:
+        session, counter = frame.nonce[:-4], frame.nonce[-4:]
+        if session in self._newest:
+            if counter <= self._newest[session][0]:
+                return False
+        elif len(self._newest) >= _MOST_SENDERS:
+            # A crowd of old recordings must not push out the senders of this slot.
+            current = {key: last for key, last in self._newest.items() if last[1] == self.slot}
+            self._newest = current if len(current) < _MOST_SENDERS else {}
+        self._newest[session] = (counter, frame.slot)
         return True

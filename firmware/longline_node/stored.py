@@ -23,6 +23,8 @@ class Stored:
         if data:
             if data[0] != _VERSION:
                 raise ValueError("the stored counters are from newer firmware")
+            if len(data) < calcsize(_FORMAT):  # counting again from 0 would repeat nonces
+                raise ValueError("the stored counters are cut short")
             fields = unpack_from(_FORMAT, data)
             self.sessions, self.power_ons, self.floor_slot, self.slot_s = fields[1:]
             self.crash = data[calcsize(_FORMAT) :]

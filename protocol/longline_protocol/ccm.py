@@ -26,6 +26,8 @@ class AESCCM:
 
     def decrypt(self, nonce: bytes, data: bytes, associated_data: None) -> bytes:
         size = len(data) - self._tag_size
+        if size < 0:
+            raise InvalidTag
         tag_pad, pad = self._pads(nonce, size)
         clear = _xor(data[:size], pad)
         wrong = 0

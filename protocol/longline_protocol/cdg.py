@@ -29,6 +29,9 @@ def column(rank: int, count: int, rows: int, slot: int) -> "list[int]":
 
 
 def accumulate(sums: "list[int]", reading: int, rank: int, count: int, slot: int) -> None:
+    if len(sums) >= count:
+        sums[rank] = reading  # the row is this node's alone
+        return
     for row, sign in enumerate(column(rank, count, len(sums), slot)):
         sums[row] += sign * reading
 

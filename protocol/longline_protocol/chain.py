@@ -26,6 +26,8 @@ class Chain:
 def read_chain(text: bytes) -> Chain:
     kind = int(text[:1], 4)
     members = read_addresses(text[1:])
+    if b"d" in text and len(set(members)) < len(members):  # only a jump can go back
+        raise ValueError("a node is twice in one chain")
     return Chain(members[::-1] if kind & 2 else members, kind > 1, kind & 1 == 1)
 
 
@@ -52,8 +54,8 @@ def read_addresses(text: bytes) -> "list[int]":
             last += _STRIDE
             continue
         if digit == _JUMP:
-            last = int(text[at : at + 4], 8)
             at += 4
+            last = int(text[at - 4 : at], 8) if at <= len(text) else LEFT
         else:
             last += digit - (47 if digit < 58 else 86)
         if digit > _JUMP or not LEFT < last < RIGHT:

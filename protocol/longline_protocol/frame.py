@@ -20,6 +20,9 @@ _TAG_SIZE = 8
 OVERHEAD = NONCE_SIZE + _FIELDS_SIZE + _TAG_SIZE
 MAX_BODY = MAX_SIZE - OVERHEAD
 MAX_PARTS = 24
+# Both leave room in their fields, so that counting on from what was heard cannot overflow them.
+MAX_SLOT = (1 << 31) - 1
+MAX_OFFSET_MS = 1 << 27  # twice the longest slot
 
 # Kinds
 DATA = 0  # a part of a message
@@ -75,7 +78,7 @@ class Seal:
         return frame.nonce + self._cipher.encrypt(frame.nonce, fields + frame.body, None)
 
     def open(self, data: bytes) -> "Frame | None":
-        """None for a frame that is damaged, altered, foreign or of another version."""
+        """None for a frame that is damaged, altered, foreign, of another version or absurd."""
         if not OVERHEAD <= len(data) <= MAX_SIZE or data[0] != VERSION:
             return None
         nonce = data[:NONCE_SIZE]
@@ -88,7 +91,9 @@ class Seal:
         frame.flags, frame.slot, frame.offset_ms = mixed & ~7, slot, offset_ms
         frame.parts, frame.attempt = parts, attempt
         frame.sender, frame.nonce = data[1] << 8 | data[2], nonce
-        return frame
+        if frame.kind > OFFER or frame.sender > RIGHT or slot > MAX_SLOT:
+            return None
+        return frame if abs(offset_ms) <= MAX_OFFSET_MS else None
 
 
 def count_parts(size: int) -> int:

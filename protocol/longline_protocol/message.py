@@ -3,7 +3,7 @@
 from . import cdg
 from .chain import Chain, read_addresses, read_chain, spell_addresses
 from .nibbles import Reader, Writer
-from .plan import Plan, read_plan
+from .plan import Plan, read_plan, read_slot
 
 # A node's mark. Only from MEASURED on is its reading in the sums; the excess over MEASURED counts
 # the frames that were lost on their way to it.
@@ -90,6 +90,11 @@ def read_message(data: bytes) -> Message:
     if step < 16 or not min(1, len(marks)) <= rows <= len(marks):
         raise ValueError("the sums do not fit the chain")
     sums = source.signed(rows, cdg.sum_digits(len(marks), rows))
+    if rows < len(marks):
+        # So that the nodes still to come cannot overflow them.
+        most = cdg.LIMIT * len([mark for mark in marks if mark >= MEASURED])
+        if max(sums) > most or min(sums) < -most:
+            raise ValueError("the sums are more than their readings")
     message = Message(chain, read_plan(source), rows, step)
     message.marks, message.sums = marks, sums
     for _ in range(source.number(2)):
@@ -119,4 +124,4 @@ def read_offer(data: bytes, echo: bytes) -> "tuple[int, int, Plan]":
     if not data.startswith(echo):
         raise ValueError("the answer to another call")
     source = Reader(data[len(echo) :])
-    return source.number(8), source.number(7), read_plan(source)
+    return read_slot(source), source.number(7), read_plan(source)

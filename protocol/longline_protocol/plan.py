@@ -1,6 +1,7 @@
 """What the sink has decided for the coming slots. Nodes keep the newest plan that they heard."""
 
 from .chain import join_sets, split_sets
+from .frame import MAX_SLOT
 from .nibbles import Reader, Writer
 
 
@@ -66,8 +67,15 @@ def pack_timing(plan: Plan) -> bytes:
     return out.pack()
 
 
+def read_slot(source: Reader) -> int:
+    slot = source.number(8)
+    if slot > MAX_SLOT:
+        raise ValueError("a slot beyond the last")
+    return slot
+
+
 def read_plan(source: Reader) -> Plan:
-    slot, rotation_version = source.number(8), source.number(2)
+    slot, rotation_version = read_slot(source), source.number(2)
     plan = Plan(slot, _read_timing(source))
     plan.rotation_version = rotation_version
     if source.number(1):

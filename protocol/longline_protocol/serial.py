@@ -8,6 +8,8 @@ one short command. After TAKEN or LOAD the bridge beats again at once; the other
 from binascii import a2b_base64, b2a_base64, crc32
 from struct import calcsize, pack, unpack_from
 
+from .frame import MAX_SLOT
+
 VERSION = 1
 MAX_LINE = 8192  # a beat with the longest message
 CHUNK_SIZE = 120  # makes a line of 186 bytes; an ESP32 buffers 260
@@ -53,7 +55,7 @@ def read_beat(packet: bytes) -> "Beat | None":
     beat.load_slot, beat.loaded, beat.number, beat.heard_slot = fields[6:10]
     beat.dropped, beat.overflowed = fields[10:]
     beat.heard = packet[calcsize(_BEAT) :]
-    return beat
+    return beat if max(beat.slot, beat.heard_slot) <= MAX_SLOT and beat.number < 1 << 30 else None
 
 
 def pack_command(kind: int, slot: int = 0, number: int = 0, data: bytes = b"") -> bytes:
@@ -61,10 +63,10 @@ def pack_command(kind: int, slot: int = 0, number: int = 0, data: bytes = b"") -
 
 
 def read_command(packet: bytes) -> "tuple[int, int, int, bytes] | None":
-    if len(packet) < calcsize(_COMMAND) or packet[0] != VERSION or not packet[1]:
+    if len(packet) < calcsize(_COMMAND) or packet[0] != VERSION or not TAKEN <= packet[1] <= SEEK:
         return None
     _, kind, slot, number = unpack_from(_COMMAND, packet)
-    return kind, slot, number, packet[calcsize(_COMMAND) :]
+    return (kind, slot, number, packet[calcsize(_COMMAND) :]) if slot <= MAX_SLOT else None
 
 
 def to_line(packet: bytes) -> bytes:
