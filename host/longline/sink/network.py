@@ -20,6 +20,7 @@ from longline.sink.ushers import Ushers
 from longline.site.model import Site
 from longline_protocol.chain import Chain
 from longline_protocol.message import MEASURED, Message
+from longline_protocol.plan import Plan
 
 STATE_VERSION = 1
 _LOST_SLOTS = 2  # without a plan getting through; then the nodes may have run out of sets
@@ -95,19 +96,16 @@ class Network:
         chains = self.schedule.chains(self.slot)
         own = [chain for chain in chains if chain.origin == side or chain.through]
         chain = own[0] if own else Chain([])
-        plan = self.calendar.plan(self.slot)
-        plan.rotation_version = self.schedule.rotation_version
-        plan.sets = self.schedule.spelt_after(self.slot)
-        while sum(len(text) + 1 for text in plan.sets) > MAX_PLAN_DIGITS:
-            plan.sets.pop()
+        plan = self._plan()
         rotation = self.schedule.rotation if self.slot < self._rotation_until else b""
-        rows = plan.timing.rows or len(chain.members)
+        timing = plan.timing_at(self.slot)
+        rows = timing.rows or len(chain.members)
         while True:
             message = Message(chain, plan, rows, self._step)
             message.rotation = rotation if len(rotation) <= MAX_PLAN_DIGITS else b""
             message.usher, message.usher_s = self._ushers.choose(self.slot, chain)
             if self._turns(chain):
-                message.turn_ms = len(chain.members) * plan.timing.hop_ms + self._pace.slack_ms
+                message.turn_ms = len(chain.members) * timing.hop_ms + self._pace.slack_ms
             data = message.pack()
             if len(data) <= MAX_OUTGOING:
                 return data
@@ -153,6 +151,14 @@ class Network:
             self.calendar.status(),
         )
 
+    def _plan(self) -> Plan:
+        plan = self.calendar.plan(self.slot)
+        plan.rotation_version = self.schedule.rotation_version
+        plan.sets = self.schedule.spelt_after(self.slot)
+        while sum(len(text) + 1 for text in plan.sets) > MAX_PLAN_DIGITS:
+            plan.sets.pop()
+        return plan
+
     def _lay_out(self) -> None:
         settings, trusted = self.calendar.current, self.health.trusted()
         poor_links = self.health.poor_links(self.slot)
@@ -174,17 +180,24 @@ class Network:
         self.health.hear(slot, message)
         present = [self._nodes[a] for a in _marked([message], 1) if a in self._nodes]
         news.of_sensors(self.notices, self._nodes, message)
-        if not plan.sets or not present:
+        if not present:
             return
-        self._unheard = 0
-        self.schedule.published_slot = max(self.schedule.published_slot, plan.slot + len(plan.sets))
+        if not plan.sets:
+            if any(chain.members == message.chain.members for chain in self.schedule.chains(slot)):
+                self._publish(self._plan())  # it takes this slot's plan back with it
+            return
+        self._publish(plan)
         if message.wants_rotation:
             self._rotation_until = slot + 1 + self.calendar.current.fit.horizon
         if any(node.address == message.usher for node in present):
-            self._ushers.served(message.usher, slot, plan.timing.slot_s)
+            self._ushers.served(message.usher, slot, plan.timing_at(slot).slot_s)
         version = newest.version - (plan.slot < newest.announced_slot)
         for node in present:
             self.health.nodes[node.address].version = version
+
+    def _publish(self, plan: Plan) -> None:
+        self._unheard = 0
+        self.schedule.published_slot = max(self.schedule.published_slot, plan.slot + len(plan.sets))
 
     def _planned(self) -> set[int]:
         chains = self.schedule.chains(self.slot)

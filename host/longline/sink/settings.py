@@ -36,17 +36,19 @@ class Calendar:
             site.slot_s, site.min_active, site.sums, fit_site(site), calibration
         )
         stored = [replace(Settings(**entry), fit=Fit(**entry["fit"])) for entry in state or []]
-        self.current, self.newest = stored or (self._wanted, self._wanted)
+        self._older, self.newest = stored or (self._wanted, self._wanted)
+        self.current = self._older
 
     def state(self) -> list[dict[str, Any]]:
-        return [vars(entry) | {"fit": asdict(entry.fit)} for entry in (self.current, self.newest)]
+        return [vars(entry) | {"fit": asdict(entry.fit)} for entry in (self._older, self.newest)]
 
     def turn_to(self, slot: int, heard: bool) -> bool:
         """True if a change is announced in this slot. None is while the line is not heard."""
-        if slot >= self.newest.from_slot:
-            self.current = self.newest
-        now = self.current
-        if now != self.newest or not heard:
+        # A slot opens here while the bridges are still in the one before, so they need both.
+        if slot > self.newest.from_slot:
+            self._older = self.newest
+        now = self.current = self.at(slot)
+        if self._older != self.newest or not heard:
             return False
         if replace(now, version=1, announced_slot=0, from_slot=0) == self._wanted:
             return False
@@ -57,12 +59,12 @@ class Calendar:
         return True
 
     def at(self, slot: int) -> Settings:
-        return self.newest if slot >= self.newest.from_slot else self.current
+        return self.newest if slot >= self.newest.from_slot else self._older
 
     def plan(self, slot: int) -> Plan:
         """Without sets."""
-        plan = Plan(slot, self.current.timing)
-        if self.newest.version != self.current.version:
+        plan = Plan(slot, self._older.timing)
+        if self.newest.version != self._older.version:
             plan.change, plan.change_slot = self.newest.timing, self.newest.from_slot
         return plan
 

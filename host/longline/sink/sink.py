@@ -171,7 +171,7 @@ class Sink:
     def _keep_time(self, beat: Beat) -> list[tuple[int, bytes]]:
         network = self.network
         plan = network.calendar.plan(network.slot)
-        timing, slot_ms = pack_timing(plan), 1000 * plan.timing.slot_s
+        timing, slot_ms = pack_timing(plan), 1000 * plan.timing_at(beat.slot).slot_s
         clocks = {s: slot for s in self._sides() if (slot := self._bridges[s].slot) is not None}
         if self._bridges[beat.address].slot is None:
             # The nodes have kept the time if they ever had it, so first listen for a round.
