@@ -80,7 +80,7 @@ class SuddenChanges:
         """The change's best match, if that is far from ordinary. Learns from it either way."""
         places, patterns = self._places[seen], self._patterns[:, seen]
         covariance = patterns.T @ patterns
-        variance = (self._noise + doubt)[seen] + self._site.resolution**2
+        variance = np.maximum(self._noise, doubt)[seen] + self._site.resolution**2 / 12
         covariance += np.diag(variance + 1e-12 * covariance.trace())
         search = ShapeSearch(self._places, places, change[seen], covariance)
         sigmas = search.best(places).sigmas
