@@ -13,6 +13,7 @@ from longline_protocol.frame import (
     LEFT,
     MAX_BODY,
     MAX_PARTS,
+    MAX_SLOT,
     OFFER,
     RIGHT,
     ROTATION,
@@ -87,6 +88,8 @@ class Bridge(Link):
         while self.flags and self.offset_ms() >= self._slot_ms() * 3 // 4:
             self.shift_ms -= self._slot_ms()
             self.slot += 1
+            if self.slot > MAX_SLOT:  # no line is that old, so the time was wrong
+                self.slot = self.shift_ms = self.flags = 0
 
     def _set_time(self, slot: int, shift_ms: int) -> None:
         self.slot, self.shift_ms, self.flags = slot, shift_ms, TIMED | SINK_TIME
@@ -166,7 +169,7 @@ class Bridge(Link):
             guest.guests = [frame.sender]
             self._keep(guest.pack())
         visit_slot = self.slot + (0 if self.offset_ms() < -self._slot_ms() // 20 else 1)
-        offer = pack_offer(frame.nonce, visit_slot & 0xFFFFFFFF, self.pace.slack_ms, self._plan)
+        offer = pack_offer(frame.nonce, visit_slot, self.pace.slack_ms, self._plan)
         await self.send(Frame(OFFER, frame.sender, offer))
 
     def _keep(self, message: bytes) -> None:

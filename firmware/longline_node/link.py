@@ -2,7 +2,7 @@
 
 from binascii import unhexlify
 
-from longline_protocol.frame import MAX_OFFSET_MS, OVERHEAD, Frame, Seal
+from longline_protocol.frame import MAX_OFFSET_MS, MAX_SLOT, OVERHEAD, Frame, Seal
 from longline_protocol.pace import Pace
 
 TYPE_CHECKING = False
@@ -63,8 +63,8 @@ class Link:
                 return
             self.credit_us -= 1000 * air_ms
         frame.flags |= self.flags
-        frame.slot = self.slot
         # A sender that has lost the time may believe anything, and must still be heard.
+        frame.slot = min(self.slot, MAX_SLOT)
         offset_ms = self.offset_ms() + self.pace.handling_ms + air_ms
         frame.offset_ms = max(-MAX_OFFSET_MS, min(offset_ms, MAX_OFFSET_MS))
         self.sent_ms += air_ms
