@@ -17,7 +17,6 @@ from longline.reports.export import export_readings
 from longline.reports.files import check_output
 from longline.reports.text import printable
 from longline.simulation.runtimes import RUNTIMES, start_runtime
-from longline.sink.fit import fit_site
 from longline.site.schedules import read_schedule
 from longline.site.spelling import suggest
 from longline.site.text import replacing
@@ -82,7 +81,6 @@ def _replay_schedule(args: argparse.Namespace) -> int:
             "from `longline plan --out FILE`, and no --out"
         )
     site = site_from(args)
-    fit_site(site)
     stop = None if args.last == END else args.last + 1
     sets = islice(read_schedule(args.schedule, site), args.first, stop)
     if (head := next(sets, None)) is None:

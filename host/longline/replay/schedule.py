@@ -14,12 +14,13 @@ from longline.errors import LonglineError
 from longline.records import SlotRecord
 from longline.replay.sums import first_wrong_row, measured_ranks, sums_of
 from longline.replay.verdict import Divergence, Verdict, first_difference, name_of
+from longline.scheduling import LIVE_SCHEDULERS
 from longline.scheduling.line import Ints
 from longline.simulation.conditions import Conditions
 from longline.simulation.runtimes import Runtime
 from longline.simulation.simulation import Simulation
-from longline.sink.fit import step_code
-from longline.site.model import Site
+from longline.sink.fit import fit_site, step_code
+from longline.site.model import Alarms, Site
 from longline.storage import Reader
 from longline_protocol import cdg
 from longline_protocol.chain import Chain
@@ -33,7 +34,10 @@ def replay_schedule(
     site: Site, sets: Iterable[Sequence[str]], runtime: Runtime, first: int = 0
 ) -> Verdict:
     """`sets` are the ids that wake, in site order, from slot `first` on."""
-    site = replace(site, decoder="hold")  # the cheapest: no estimate is compared
+    # The sink's own sets only form the line, and none of its estimates or alarms is compared.
+    scheduler = site.scheduler if site.scheduler in LIVE_SCHEDULERS else Site.scheduler
+    site = replace(site, scheduler=scheduler, decoder="hold", alarms=Alarms(sudden=False))
+    fit_site(site)
     size, scale = cdg.step_fraction(step_code(site.resolution))
     readings = (_steps(site, slot) * size / scale for slot in count())
     with tempfile.TemporaryDirectory(prefix="longline-") as folder:
