@@ -1,20 +1,14 @@
 """The publisher against a real Mosquitto on loopback."""
 
-import getpass
 import json
-import queue
 import re
-import socket
 import subprocess
 import sys
-import time
-from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
 import jinja2
 import pytest
-from paho.mqtt.client import CallbackAPIVersion, Client
 
 from browser_helpers import program
 from longline.errors import LonglineError
@@ -22,84 +16,8 @@ from longline.integrations import start_mqtt
 from longline.records import Event
 from longline.site.model import Mqtt
 from longline.storage import Store
+from mqtt_helpers import eventually, free_port
 from storage_helpers import AWKWARD_IDS, alarm, make_record, make_site, time_of
-
-TIMEOUT_S = 30
-
-
-def eventually(condition):
-    deadline = time.monotonic() + TIMEOUT_S
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
-
-
-class Mosquitto:
-    """Keeps sessions across a restart, so that a listener misses nothing."""
-
-    def __init__(self, folder, cleanup):
-        self.program, self.folder, self.cleanup = program("mosquitto"), folder, cleanup
-        self.port = free_port()
-        self.settings = Mqtt("127.0.0.1", self.port)
-
-    def start(self, *more):
-        config = self.folder / "mosquitto.conf"
-        lines = [
-            f"user {getpass.getuser()}",
-            "per_listener_settings true",
-            "persistence true",
-            f"persistence_location {self.folder}/",
-            f"listener {self.port} 127.0.0.1",
-            "allow_anonymous true",
-            *more,
-        ]
-        config.write_text("\n".join(lines) + "\n")
-        log = self.folder / "mosquitto.log"
-        with log.open("w") as output:
-            self.process = subprocess.Popen([self.program, "-c", config], stderr=output)
-        self.cleanup.callback(self.stop)
-        eventually(lambda: " running" in log.read_text())
-
-    def stop(self):
-        self.process.terminate()
-        self.process.wait()
-
-    def listen(self, name="listener"):
-        return Listener(self.port, name, self.cleanup)
-
-
-class Listener:
-    def __init__(self, port, name, cleanup):
-        self.messages = []
-        subscribed = queue.Queue()
-        client = Client(CallbackAPIVersion.VERSION2, name, clean_session=False)
-        client.on_message = lambda _, __, m: self.messages.append((m.topic, m.payload.decode()))
-        client.on_subscribe = lambda *_: subscribed.put(True)
-        client.reconnect_delay_set(0.1, 0.1)
-        client.connect("127.0.0.1", port)
-        client.subscribe("#", qos=1)
-        client.loop_start()
-        cleanup.callback(client.loop_stop)
-        cleanup.callback(client.disconnect)
-        subscribed.get(timeout=TIMEOUT_S)
-
-    def on(self, topic):
-        return [payload for name, payload in self.messages if name == topic]
-
-    def wait(self, topic, count=1):
-        eventually(lambda: len(self.on(topic)) >= count)
-        return self.on(topic)
-
-
-@pytest.fixture
-def broker(tmp_path):
-    with ExitStack() as cleanup:
-        yield Mosquitto(tmp_path, cleanup)
 
 
 def add(store, site, slot, *events):

@@ -1,0 +1,1 @@
+from mqtt_helpers import broker  # noqa: F401
