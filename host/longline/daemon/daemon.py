@@ -2,6 +2,7 @@
 
 import logging
 import os
+import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
@@ -40,7 +41,7 @@ class Daemon:
 
     def __init__(self, read_site: Callable[[], Site], db: Path, simulated: bool = False) -> None:
         self._read_site, self._db, self._simulated = read_site, db, simulated
-        self.utc_now: Callable[[], datetime] = lambda: datetime.now(UTC)
+        self.utc_now: Callable[[], datetime] = lambda: datetime.fromtimestamp(time.time(), UTC)
         self.on_slot: Callable[[SlotRecord], None] = lambda record: None
         self.url: str | None = None
         self.site = self._checked_site()
