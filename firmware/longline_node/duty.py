@@ -156,7 +156,7 @@ class Duty:
             if receiver == chain.far_end and not message.plan.sets:
                 await self._bring_plan(message)
             turn_ms += (len(chain.members) - 1 - rank) * self._hop_ms()
-            await self._turn_back(message, rank, turn_ms, receiver not in (None, chain.far_end))
+            await self._turn_back(message, rank, turn_ms, receiver)
         if message.usher == contact.address:
             from longline_node.search import usher
 
@@ -188,15 +188,20 @@ class Duty:
             message.plan, message.rotation = fresh.plan, fresh.rotation
             self._state.agenda.learn(message, ANYONE)
 
-    async def _turn_back(self, message: Message, rank: int, due_ms: int, awaited: bool) -> None:
+    async def _turn_back(
+        self, message: Message, rank: int, due_ms: int, receiver: "int | None"
+    ) -> None:
         contact, pace, chain = self._contact, self._contact.pace, message.chain
         relay = Relay(contact, BACK | self._relay.flags & ROTATION)
         next_ms = due_ms + self._hop_ms()
+        downstream = chain.members[rank + 1 :]
+        awaited = downstream != [] and receiver != chain.far_end
         await contact.rest(due_ms - (0 if pace.late_ms else pace.answer_ms) if awaited else next_ms)
         if awaited:
-            downstream = chain.members[rank + 1 :]
-            deadline_ms = max(due_ms, contact.now()) + pace.patience_ms
-            deadline_ms += len(downstream) * pace.try_ms
+            # If nobody answered, perhaps only the answer was lost. That is worth a short wait.
+            tries = 3 if receiver is None else len(downstream)
+            deadline_ms = max(due_ms, contact.now()) + tries * pace.try_ms
+            deadline_ms += 0 if receiver is None else pace.patience_ms
             returned = await relay.receive(downstream, due_ms, deadline_ms, False)
             if returned and returned.chain.members == chain.members:
                 message = returned

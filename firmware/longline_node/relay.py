@@ -42,7 +42,7 @@ class Relay:
         while attempt < (self._few_tries() if unlikely else self._tries(bridge)):
             attempt += 1
             await contact.call(Frame(CALL, bridge, part=part))
-            until_ms = contact.now() + self._pace.data_ms + self._answer_ms()
+            until_ms = contact.now() + self._repeat_ms()
             while frame := await contact.hear(until_ms):
                 if frame.sender != bridge or frame.target != contact.address:
                     continue
@@ -118,7 +118,7 @@ class Relay:
             frame = data_frame(target, data, part)
             for frame.attempt in range(self._tries(target)):
                 await self._send(frame)
-                answer = await self._await_ack(frame, onward, self._answer_ms())
+                answer = await self._await_ack(frame, onward, self._repeat_ms())
                 if answer and answer.kind == ACK and answer.target == self._contact.address:
                     break
                 if answer:
@@ -177,8 +177,8 @@ class Relay:
         frame.flags = self.flags
         await self._contact.send(frame)
 
-    def _answer_ms(self) -> int:
-        return self._pace.answer_ms + self._contact.random(self._pace.jitter_ms + 1)
+    def _repeat_ms(self) -> int:
+        return self._pace.repeat_ms + self._contact.random(self._pace.jitter_ms + 1)
 
     def _tries(self, target: int) -> int:
         """A bridge that was off last time is asked briefly: it may be off for weeks."""

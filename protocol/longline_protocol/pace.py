@@ -22,11 +22,13 @@ class Pace:
         if lora is None:
             # Sending costs little more than listening, so a sender repeats until the receiver
             # wakes. 40 tries leave one hop in 10,000 inside a burst of losses of mean length 5.
-            self.tries, self.jitter_ms, self.late_ms, beacons = 44, 4, 250, 8
+            self.tries, self.jitter_ms, self.late_ms, beacons = 44, 3, 250, 8
         else:
             # Airtime is rationed, so the receiver wakes early, and retries dodge whole frames.
-            self.tries, self.jitter_ms, self.late_ms, beacons = 6, 2 * self.data_ms, 0, 3
-        self.try_ms = self.exchange_ms + self.jitter_ms // 2
+            self.tries, self.jitter_ms, self.late_ms, beacons = 6, self.data_ms, 0, 3
+        # A repeat must not drown the receiver's onward frame, which stands in for a lost answer.
+        self.repeat_ms = self.answer_ms + self.data_ms
+        self.try_ms = self.exchange_ms + self.data_ms + self.jitter_ms // 2
         # Longer than a sender's, so that a deaf node is skipped before it starts its own chain.
         self.patience_ms = (self.tries + 2) * self.try_ms + 300
         self.beacon_ms = self.patience_ms // beacons  # between an overdue node's WAIT frames
