@@ -48,6 +48,12 @@ class Message:
             if mark >= MEASURED:
                 cdg.accumulate(self.sums, reading, rank, len(self.marks), slot)
 
+    def suits(self, slot: int) -> bool:
+        """False if obeying it in this slot would keep a node waiting, or deaf to later plans."""
+        timing = self.plan.timing_at(slot)
+        latest_ms = max(abs(self.turn_ms), len(self.marks) * timing.hop_ms)
+        return self.plan.suits(slot) and latest_ms <= 2000 * timing.slot_s
+
     def pack(self) -> bytes:
         out = Writer()
         out.number(

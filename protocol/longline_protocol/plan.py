@@ -44,6 +44,10 @@ class Plan:
             span_s += changed * (self.change.slot_s - self.timing.slot_s)
         return 1000 * span_s
 
+    def suits(self, slot: int) -> bool:
+        """The sink opens a slot as soon as the one before is complete, but never earlier."""
+        return self.slot <= slot + 1
+
     def without_sets(self) -> "Plan":
         plan = Plan(self.slot, self.timing)
         plan.change, plan.change_slot = self.change, self.change_slot
