@@ -52,6 +52,14 @@ def test_plan_writes_the_schedule_that_it_counts(ask, weak_middle, tmp_path, sch
     assert ask(*argv) == facts
 
 
+@pytest.mark.parametrize("slots", [7, 500])
+def test_plan_can_write_the_first_slots_only(ask, weak_middle, tmp_path, slots):
+    argv = ["plan", *weak_middle, "--json", "--out"]
+    whole, part = tmp_path / "whole.csv", tmp_path / "part.csv"
+    assert ask(*argv, str(part), "--slots", str(slots)) == ask(*argv, str(whole))
+    assert part.read_text().splitlines() == whole.read_text().splitlines()[: 1 + slots]
+
+
 def test_plan_names_the_bottleneck_and_the_cure(ask, weak_middle):
     out = ask("plan", *weak_middle)
     assert "The nodes between 410 m and 520 m (n 41 to n 52) end the line's life." in out
@@ -104,6 +112,7 @@ def test_compare_shows_every_scheduler_or_why_not(ask, weak_middle):
         (["--min-active", "101"], "the line has 100 nodes"),
         (["--scheduler", "knapsack"], "at most 24 nodes"),
         (["--add", "0"], "add 1 to 1000 nodes"),
+        (["--slots", "0"], "give 1 or more"),
     ],
 )
 def test_bad_input_exits_2_and_leaves_no_file(capsys, weak_middle, tmp_path, flags, message):

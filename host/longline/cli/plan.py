@@ -3,9 +3,11 @@
 import argparse
 import json
 import logging
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +32,7 @@ log = logging.getLogger(__name__)
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_counting_arguments(parser)
     parser.add_argument("--out", type=Path, metavar="FILE", help="write the schedule as CSV")
+    parser.add_argument("--slots", type=int, metavar="N", help="write only the first N slots")
     parser.add_argument(
         "--add",
         type=int,
@@ -58,6 +61,8 @@ def run(args: argparse.Namespace) -> None:
     site = site_from(args)
     if args.out and args.out.exists() and args.out.samefile(args.site):
         raise LonglineError(f"{args.out} is the site itself; give --out another name")
+    if args.slots is not None and not (args.out and 1 <= args.slots <= sys.maxsize):
+        raise LonglineError("--slots shortens the written schedule; give 1 or more, and --out FILE")
     with planning(site) as planner:
         facts = bounds(site, planner, args) | _advice(site, planner, args.add)
         facts = _schedule(site, planner, args) | facts
@@ -118,23 +123,26 @@ def _schedule(site: Site, planner: Planner, args: argparse.Namespace) -> Json:
         repaired = planner.repair(planner.sets(name, args.seed))
         count, gained = Count(len(repaired), True), len(repaired) - planner.slots(name, args.seed)
         if args.out:
-            _write(args.out, site, repaired, count.slots)
+            _write(args.out, site, repaired, args.slots or count.slots)
     elif args.out:
-        sets = planner.sets(name, args.seed)
-        count = Count(_write(args.out, site, sets, planner.upper_bound), True)
+        most = args.slots or planner.upper_bound
+        count = Count(_write(args.out, site, planner.sets(name, args.seed), most), True)
+        if count.slots == args.slots:  # the line may outlive the file
+            count = count_slots(planner, name, args)
     else:
         count = count_slots(planner, name, args)
     return describe_count(site, name, count) | {"repaired_slots": gained}
 
 
 def _write(path: Path, site: Site, sets: Iterable[list[int]], most_slots: int) -> int:
-    """Stream the schedule to a file, and count it as it goes by."""
+    """Stream up to `most_slots` sets to a file, and count them as they go by."""
     ids, slots = site.ids, 0
 
     def named() -> Iterator[list[str]]:
         nonlocal slots
+        first = islice(sets, most_slots)
         for nodes in tqdm(
-            sets, "writing", most_slots, leave=False, unit="slot", delay=1, disable=None
+            first, "writing", most_slots, leave=False, unit="slot", delay=1, disable=None
         ):
             slots += 1
             yield [ids[node] for node in nodes]
