@@ -21,6 +21,24 @@ def scattered(seed, size, range_m, min_active, unequal=False):
     return Case(make_site(positions, range_m, min_active, (0, 1000), ranges), budgets)
 
 
+EDGES = {  # each with its lifetime, worked out by hand
+    "nodes at one position": (Case(make_site([5, 5, 5], 5, 2, (0, 10)), [4, 3, 3]), 5),
+    "hops of just the range": (Case(make_site([5, 10, 15], 5, 1, (0, 20)), [4, 3, 9]), 3),
+    "an empty battery to jump": (Case(make_site([5, 8, 10], 5, 2, (0, 15)), [4, 0, 6]), 4),
+    "an empty battery in the way": (Case(make_site([5, 10, 15], 5, 1, (0, 20)), [4, 0, 6]), 0),
+    "only empty batteries": (Case(make_site([1, 2], 5, 1, (0, 3)), [0, 0]), 0),
+    "sinks in range of each other": (Case(make_site([1, 2, 3], 9, 2, (0, 4)), [100, 2, 3]), 5),
+}
+
+
+@pytest.mark.parametrize(("case", "slots"), EDGES.values(), ids=EDGES)
+def test_the_edge_cases_have_their_known_lifetimes(case, slots):
+    planner = case.planner
+    lives = {name: case.check(planner.sets(name)) for name in SCHEDULERS}
+    assert lives["optimal"] == lives["knapsack"] == max(lives.values()) == slots
+    assert int(planner.flow_bound() + 1e-6) == planner.upper_bound == slots
+
+
 @pytest.mark.parametrize("scheduler", SCHEDULERS)
 @settings(max_examples=80)
 @given(case=cases())
