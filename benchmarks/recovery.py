@@ -6,19 +6,19 @@ import sys
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import islice
 from pathlib import Path
 from statistics import geometric_mean
+from typing import Any
 
 import numpy as np
 
 from longline.hydraulics.pipeline import pipeline_pressures
 from longline.records import Floats
-from longline.recovery import make_decoder
+from longline.recovery import DECODERS, make_decoder
 from longline.scheduling import Planner
 from longline.site import Node, Site, load_site
 from longline.site.readings import read_readings
-from longline.studies.trial import WARM_UP_SLOTS, active_sets, observe, recover, score
+from longline.studies.trial import WARM_UP_SLOTS, Score, active_sets, observe, recover, score
 from longline.studies.tuning import assess
 
 SETS = {  # range, M, resolution
@@ -30,7 +30,6 @@ SETS = {  # range, M, resolution
 SLOTS = 400
 TARGETS = {"optimal": (0.28, 1.0), "balance": (0.33, 1.2)}  # the geometric mean, the worst set
 COVERAGE = (0.90, 0.99)
-DECODERS = ("adaptive", "paper", "linear", "hold")
 TIMED_SLOTS = 60
 
 Row = tuple[list[str], bool | None]  # cells, and whether the target is met
@@ -53,6 +52,15 @@ class Case:
             errors.append(np.interp(positions_m, positions_m[nodes], row[nodes]) - row)
         return math.sqrt(np.nanmean(np.square(errors)))
 
+    @property
+    def unequal_nodes(self) -> tuple[Node, ...]:
+        sizes_mah = np.random.default_rng(0).normal(2500, 250, len(self.site.nodes))
+        pairs = zip(self.site.nodes, sizes_mah, strict=True)
+        return tuple(replace(node, battery_mah=mah) for node, mah in pairs)
+
+    def trial(self, **settings: Any) -> Score:
+        return score(self.truth, recover(replace(self.site, **settings), self.truth))
+
 
 def load(folder: Path, name: str) -> Case:
     range_m, min_active, resolution = SETS[name]
@@ -61,34 +69,46 @@ def load(folder: Path, name: str) -> Case:
     return Case(site, read_readings(folder / f"{name}.readings.csv", site).values[:SLOTS])
 
 
+def ratios_of(cases: list[Case], scores: list[Score]) -> list[float]:
+    """For each set, then their geometric mean."""
+    ratios = [s.rmse / case.yardstick for s, case in zip(scores, cases, strict=True)]
+    return [*ratios, geometric_mean(ratios)]
+
+
+def plain(label: str, cases: list[Case], scores: list[Score]) -> Row:
+    return [label, *(f"{ratio:.3f}" for ratio in ratios_of(cases, scores)), ""], None
+
+
+def rated(label: str, cases: list[Case], scores: list[Score], scheduler: str) -> Iterator[Row]:
+    (mean, worst), ratios = TARGETS[scheduler], ratios_of(cases, scores)
+    cells = [label, *(f"{ratio:.3f}" for ratio in ratios), f"mean {mean}, each {worst}"]
+    yield cells, ratios[-1] <= mean and max(ratios) <= worst
+    cells = ["its 95 % intervals hold", *(f"{s.coverage:.1%}" for s in scores), "", "90 to 99 %"]
+    yield cells, all(COVERAGE[0] <= s.coverage <= COVERAGE[1] for s in scores)
+
+
 def accuracy(cases: list[Case]) -> Iterator[Row]:
     yield ["Yardstick, RMSE", *(f"{case.yardstick:.3g}" for case in cases), "", ""], None
-    for scheduler, (mean, worst) in TARGETS.items():
-        sites = [replace(case.site, scheduler=scheduler) for case in cases]
-        plans = [list(islice(active_sets(site), SLOTS)) for site in sites]
-        variants = [(f"`{name}`", name, False) for name in DECODERS]
-        if scheduler == "optimal":
-            variants += [(f"`{name}`, M/2 sums", name, True) for name in DECODERS[:2]]
-        for label, decoder, halved in variants:
-            scores = []
-            for case, site, sets in zip(cases, sites, plans, strict=True):
-                sums = math.ceil(site.min_active / 2) if halved else None
-                estimates = recover(replace(site, decoder=decoder, sums=sums), case.truth, sets)
-                scores.append(score(case.truth, estimates))
-            ratios = [s.rmse / case.yardstick for s, case in zip(scores, cases, strict=True)]
-            cells = [f"{ratio:.3f}" for ratio in (*ratios, geometric_mean(ratios))]
-            cells.insert(0, f"`{scheduler}`, {label}")
-            if decoder != "adaptive":
-                yield [*cells, ""], None
-                continue
-            shares = ["its 95 % intervals hold", *(f"{s.coverage:.1%}" for s in scores), ""]
-            if halved:
-                yield from (([*cells, ""], None), ([*shares, ""], None))
-                continue
-            met = geometric_mean(ratios) <= mean and max(ratios) <= worst
-            yield [*cells, f"mean {mean}, each {worst}"], met
-            met = all(COVERAGE[0] <= s.coverage <= COVERAGE[1] for s in scores)
-            yield [*shares, "90 to 99 %"], met
+    for scheduler in TARGETS:
+        for decoder in DECODERS:
+            scores = [case.trial(scheduler=scheduler, decoder=decoder) for case in cases]
+            label = f"`{scheduler}`, `{decoder}`"
+            if decoder == "adaptive":
+                yield from rated(label, cases, scores, scheduler)
+            else:
+                yield plain(label, cases, scores)
+
+
+def harder(cases: list[Case]) -> Iterator[Row]:
+    """With equal batteries both schedulers follow one rotation; unequal ones make them differ."""
+    for scheduler in TARGETS:
+        scores = [case.trial(scheduler=scheduler, nodes=case.unequal_nodes) for case in cases]
+        yield from rated(f"`{scheduler}`, `adaptive`, unequal batteries", cases, scores, scheduler)
+    for decoder in ("adaptive", "paper"):
+        scores = [
+            case.trial(decoder=decoder, sums=math.ceil(case.site.min_active / 2)) for case in cases
+        ]
+        yield plain(f"`balance`, `{decoder}`, M/2 sums", cases, scores)
 
 
 def savings(cases: list[Case]) -> Iterator[Row]:
@@ -153,7 +173,7 @@ def main() -> int:
     folder, met = Path(os.environ.get("LONGLINE_DATA", "")), True
     if all((folder / f"{name}.readings.csv").is_file() for name in SETS):
         cases = [load(folder, name) for name in SETS]
-        rows = (row for part in (accuracy, savings) for row in part(cases))
+        rows = (row for part in (accuracy, harder, savings) for row in part(cases))
         met = show(["RMSE over the yardstick", *SETS, "Geometric mean", "Target"], rows)
     else:
         print(f"Skipped the accuracy: $LONGLINE_DATA lacks the sets {', '.join(SETS)}.\n")

@@ -1,16 +1,15 @@
 """Recovery and the leak alarm on simulated water mains: EPANET's Net3, and the built-in line."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
 import wntr
 
-from longline.hydraulics.epanet import Leak, Main
+from longline.hydraulics.epanet import Leak, Main, Pressures
 from longline.hydraulics.pipeline import leak_position_m, pipeline_pressures
 from longline.hydraulics.sensing import UNITS, place_nodes, sense
 from longline.records import Floats
@@ -82,16 +81,18 @@ def net3(start: str, end: str) -> Iterator[str]:
     main = Main(NET3, start, end)
     name = f"Net3, {start} to {end}, {main.length_m:,.0f} m"
     line = study(name, main.length_m, UNITS["metric"].resolution)
-    read: Callable[[Floats], Floats] = partial(sense, units=UNITS["metric"])
-    yield recovery_row(line, read(main.simulate(SLOT_S, WEEK_SLOTS).at(positions_m(line.site))))
+
+    def read(pressures: Pressures) -> Floats:
+        return sense(pressures.at(positions_m(line.site)), UNITS["metric"])
+
+    yield recovery_row(line, read(main.simulate(SLOT_S, WEEK_SLOTS)))
     for hole_mm in HOLES_MM:
         outcomes, flows = [], []
         for share, slot in LEAKS:
             leak = Leak(share * main.length_m, hole_mm / 1000, slot * SLOT_S)
             pressures = main.simulate(SLOT_S, slot + WATCHED_SLOTS, leak)
-            readings = read(pressures.at(positions_m(line.site)))
-            outcomes.append(line.catch(readings, slot, leak.position_m))
-            flows.append(1000 * pressures.leak_m3_s)
+            outcomes.append(line.catch(read(pressures), slot, leak.position_m))
+            flows.append(1000 * (pressures.leak_m3_s or 0))
         yield leak_row(name, f"{hole_mm} mm, {np.mean(flows):.0f} L/s", outcomes)
 
 

@@ -25,6 +25,7 @@ _SURPRISE = 2  # a slot with this many times the expected variance is solved aga
 _MAX_SOLVES = 3
 _MAX_LOST_SLOTS = 16  # after these the window stops ageing, and only the uncertainty grows
 _OWN_SHARE = 0.35  # of a node's variance follows its own errors; the rest is the line's
+_FITTED = 1.25  # a covariance fitted to the same points understates the variance by about this
 _SQUARE_LIMITS = (0.01, 25)
 _JITTER = 1e-10  # of the variance, so that rounding errors cannot make it indefinite
 
@@ -70,7 +71,7 @@ class AdaptiveDecoder(Decoder):
         fit = self._solve(points) if self._lost_slots else self._learn(points)
         staleness = max(1.0, self._lost_slots / _MAX_LOST_SLOTS)
         own = 1 + _OWN_SHARE * (self._spread / self._spread.mean() - 1)
-        return fit.values, fit.variance * own * staleness
+        return fit.values, _FITTED * fit.variance * own * staleness
 
     def _learn(self, points: Points) -> _Fit:
         if not self._heard_slots:

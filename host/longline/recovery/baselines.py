@@ -103,7 +103,9 @@ class HoldDecoder(LinearDecoder):
             self._variance = self._variance * (1 - (equations.rows**2).sum(axis=0))
             self._age[nodes] = 0
         variance = self._variance
-        self._variance = variance + np.nan_to_num(self._drift)
+        # Until some node is heard twice, a held value counts as no surer than any other.
+        unsure = np.full(self._count, variance.max())
+        self._variance = unsure if np.isnan(self._drift) else variance + self._drift
         return self._line, variance
 
     def _save(self) -> Arrays:

@@ -37,6 +37,7 @@ class Equations:
     rows: Floats
     values: Floats
     measured: Indices
+    coefficients: Floats  # span what `rows` span, but are about +-1 and so compress well
 
     @property
     def readings(self) -> Floats:
@@ -58,15 +59,22 @@ def equations_of(observation: Observation, count: int) -> Equations:
     values = np.array([value for _, value in direct], dtype=float)
     rows = np.zeros((len(measured), count))
     rows[np.arange(len(measured)), measured] = 1
+    coefficients = rows
     if observation.sums:
         mixed = np.vstack([_spread(sums, count) for sums in observation.sums])
         totals = np.concatenate([sums.values for sums in observation.sums])
         totals = totals - mixed[:, measured] @ values
         mixed[:, measured] = 0
         finite = np.isfinite(totals)
+        coefficients = np.vstack([rows, mixed[finite]])
         mixed, totals = _orthonormal(mixed[finite], totals[finite])
         rows, values = np.vstack([rows, mixed]), np.concatenate([values, totals])
-    return Equations(rows, values, measured)
+    return Equations(rows, values, measured, coefficients)
+
+
+def basis_of(coefficients: Floats) -> Floats:
+    """Orthonormal rows with the same span."""
+    return _orthonormal(coefficients, np.zeros(len(coefficients)))[0]
 
 
 def _spread(sums: Sums, count: int) -> Floats:

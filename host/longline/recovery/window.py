@@ -8,7 +8,7 @@ from scipy.linalg import block_diag
 
 from longline.records import Floats
 from longline.recovery.covariance import MAX_LAG
-from longline.recovery.observation import Equations, Indices
+from longline.recovery.observation import Equations, Indices, basis_of
 from longline.recovery.snapshot import Arrays
 
 _GRACE = 1.4  # of the capacity, while the oldest slot holds all that is known of some node
@@ -39,7 +39,9 @@ class Window:
         self._capacity = capacity
         self._nodes = self._ages = np.zeros(0, dtype=np.intp)
         self._values = np.zeros(0)
-        self._rows: list[Floats] = []  # for each slot; empty where it gave readings
+        # For each slot, and empty where it gave readings. Only the coefficients are saved.
+        self._coefficients: list[Floats] = []
+        self._rows: list[Floats] = []
 
     def __len__(self) -> int:
         return len(self._nodes)
@@ -52,9 +54,12 @@ class Window:
         self._ages = np.concatenate([self._ages + 1, np.zeros_like(nodes)])
         self._values = np.concatenate([self._values, equations.values @ rows])
         if len(nodes):
-            self._rows.append(rows[:0] if equations.lossless else rows)
+            coefficients = rows[:0] if equations.lossless else equations.coefficients[:, nodes]
+            self._coefficients.append(coefficients)
+            self._rows.append(basis_of(coefficients))
         while self._rows and self._oldest_can_go():
-            size = self._rows.pop(0).shape[1]
+            size = self._rows[0].shape[1]
+            del self._coefficients[0], self._rows[0]
             self._nodes, self._ages = self._nodes[size:], self._ages[size:]
             self._values = self._values[size:]
 
@@ -71,18 +76,20 @@ class Window:
         return len(self) > self._capacity and set(oldest.tolist()) <= set(rest.tolist())
 
     def save(self) -> Arrays:
+        blocks = self._coefficients
         return {
             "points": np.array([self._nodes, self._ages], dtype=np.int32),
             "values": self._values,
-            "shapes": np.array([rows.shape for rows in self._rows], dtype=np.int32).reshape(-1, 2),
-            "rows": np.concatenate([np.zeros(0), *(rows.ravel() for rows in self._rows)]),
+            "shapes": np.array([block.shape for block in blocks], dtype=np.int32).reshape(-1, 2),
+            "rows": np.concatenate([np.zeros(0), *(block.ravel() for block in blocks)]),
         }
 
     def load(self, arrays: Arrays) -> None:
         self._nodes, self._ages = arrays["points"].astype(np.intp)
         self._values = arrays["values"]
         spans = pairwise([0, *np.cumsum(arrays["shapes"].prod(axis=1))])
-        self._rows = [
+        self._coefficients = [
             arrays["rows"][start:stop].reshape(shape)
             for (start, stop), shape in zip(spans, arrays["shapes"], strict=True)
         ]
+        self._rows = [basis_of(block) for block in self._coefficients]
