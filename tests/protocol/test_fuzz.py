@@ -5,8 +5,10 @@ import random
 import pytest
 from cryptography.hazmat.primitives.ciphers.aead import AESCCM
 
+from longline_protocol.chain import Chain
 from longline_protocol.frame import MAX_SLOT
-from longline_protocol.message import ABSENT, MEASURED, read_message
+from longline_protocol.message import ABSENT, MEASURED, Message, read_message
+from longline_protocol.plan import Plan, Timing
 from longline_protocol.serial import MAX_LINE, Lines, to_line
 
 
@@ -133,3 +135,19 @@ def test_a_line_without_an_end_takes_bounded_memory():
     assert sum(len(it) for it in vars(lines).values() if isinstance(it, bytes)) <= MAX_LINE
     assert lines.feed(b"\n~AAAAAAAA\n" + to_line(b"next")) == [b"next"]
     assert lines.damaged == 1
+
+
+@pytest.mark.parametrize(
+    ("plan_slot", "turn_ms", "hop_ms", "suits"),
+    [
+        (0, 0, 40, True),
+        (11, 120_000, 40_000, True),
+        (12, 0, 40, False),
+        (10, -120_001, 40, False),
+        (10, 0, 40_001, False),
+    ],
+)
+def test_whether_a_message_suits_slot_10(plan_slot, turn_ms, hop_ms, suits):
+    message = Message(Chain([1, 2, 3]), Plan(plan_slot, Timing(60, hop_ms)), 0, 0x17)
+    message.turn_ms = turn_ms
+    assert message.suits(10) == suits
