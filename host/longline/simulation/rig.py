@@ -51,7 +51,6 @@ class Rig:
             self.world.schedule(self._random.randrange(_SWITCH_ON_US), station.power_on, False)
 
     def _provision(self, address: int) -> SimDevice:
-
         hardware = hardware_for(self._site)
         config = board_config(self._site, address, self.key, self._random.getrandbits(47))
         config["sim"] = {

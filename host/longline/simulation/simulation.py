@@ -24,11 +24,13 @@ _BOOT_US = 10_000_000  # until the bridges have the time
 class _Journal(Store):
     """Keeps no slots from before the line has formed, and shows each record to `on_record`."""
 
-    on_record: Callable[[SlotRecord], bool]
-    _forming_state: Mapping[str, bytes] = {}
+    def __init__(self, path: Path, site: Site, on_record: Callable[[SlotRecord], bool]) -> None:
+        super().__init__(path, site, durable=False)
+        self._on_record = on_record
+        self._forming_state: dict[str, bytes] = {}
 
     def add_slot(self, record: SlotRecord, time_utc: datetime, state: Mapping[str, bytes]) -> None:
-        if self.on_record(record):
+        if self._on_record(record):
             super().add_slot(record, time_utc, state)
         else:
             self._forming_state = {"network": state["network"]}
@@ -55,8 +57,7 @@ class Simulation:
         others = runtime_for or {}
         self.rig = Rig(site, conditions, seed, lambda at: others.get(at, runtime), self._sense)
         self.world = self.rig.world
-        self._journal = _Journal(database, site, durable=False)
-        self._journal.on_record = self._on_record
+        self._journal = _Journal(database, site, self._on_record)
         self.first_slot: int | None = None  # the sink's number for slot 0
         self.slot = 0  # the next to be run
         self._rows: dict[int, Floats] = {}

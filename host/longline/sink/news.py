@@ -71,7 +71,7 @@ def _gap_m(site: Site, layout: Layout, sides: Collection[int]) -> tuple[float, f
 def of_nodes(notices: Notices, site: Site, statuses: Sequence[NodeStatus]) -> None:
     for node, status in zip(site.nodes, statuses, strict=True):
         if status.state == "dead":
-            notices.raise_alarm("dead", f"has not been heard since slot {status.heard_slot}", node)
+            notices.raise_alarm("dead", "no longer turns up", node)
         elif status.state == "awake":
             notices.clear("dead", "is back", node)
 

@@ -1,0 +1,106 @@
+"""Lifetime in coulombs."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from longline.errors import LonglineError
+from longline.simulation.conditions import Conditions
+from longline.simulation.reference import reference_site
+from longline.simulation.run import run
+from longline.sink.fit import fit_site
+
+
+def share_of_ceiling(result):
+    summary = result.summary()
+    return summary["lifetime_days"] / summary["ceiling_days"]
+
+
+def test_the_line_comes_near_the_ceiling_and_far_beyond_waking_everyone(line):
+    share = share_of_ceiling(run(line(), 100))
+    assert 0.8 <= share < 1
+    assert share >= 3 * share_of_ceiling(run(line(scheduler="cdg"), 30))
+    assert 0.7 <= share_of_ceiling(run(line(conditions=Conditions(loss=0.1)), 100)) < share
+
+
+def test_the_sink_knows_what_each_node_has_drawn(line, records):
+    simulation = line()
+    run(simulation, 1)
+    statuses = records(simulation, 300)[-1].nodes
+    for status, station in zip(statuses, simulation.world.nodes, strict=True):
+        drawn_mah = sum(station.charge_mc()) / 3600
+        assert 2500 - status.battery.residual_mah == pytest.approx(drawn_mah, rel=0.1)
+
+
+@pytest.mark.parametrize("scheduler", ["balance", "optimal"])
+def test_large_batteries_work_more_and_small_ones_stay_in_rotation(line, scheduler):
+    nodes = reference_site(30).nodes
+    nodes = tuple(replace(n, battery_mah=10_000 if n.address % 3 == 0 else 500) for n in nodes)
+    result = run(line(nodes=nodes, scheduler=scheduler), 120)
+    duties = result.planned.sum(axis=0)
+    assert result.complete.all()
+    assert duties[2::3].mean() > 3 * duties[::3].mean()
+    for column in result.contributed.T:
+        assert max(b - a for a, b in pairwise(np.flatnonzero(column))) <= 10
+
+
+@pytest.mark.parametrize("chemistry", ["lifepo4", "lipo", "alkaline", "lisocl2"])
+def test_a_node_stops_before_it_browns_out_and_returns_with_a_new_battery(line, chemistry):
+    nodes = list(reference_site(10).nodes)
+    nodes[4] = replace(nodes[4], battery_mah=12)
+    simulation = line(10, nodes=tuple(nodes), min_active=10, chemistry=chemistry)
+    result = run(simulation, 1100)
+    station = simulation.world.nodes[4]
+    assert not result.heard[-50:, 4].any()
+    assert result.complete[-50:].all()
+    assert 0 < station.residual_mc() < 0.05 * 12 * 3600
+    assert not station.browned_out
+    assert any(event.kind == "battery" and event.node == "n005" for _, event in result.events)
+
+    station.power_on(new_battery=True)
+    result = run(simulation, 12)
+    assert result.contributed[:, 4].any()
+    assert "n005 has a new battery" in [event.message for _, event in result.events]
+
+
+def test_small_batteries_last_as_long_as_projected(line):
+    simulation = line(15, battery_mah=12)
+    projected_days = run(simulation, 200).summary()["lifetime_days"]
+    result = run(simulation, round(projected_days * 288 * 1.1))
+    last = np.flatnonzero(result.contributed.sum(axis=1) >= 3)[-1]
+    assert (200 + last) / 288 == pytest.approx(projected_days, rel=0.05)
+
+
+def test_flash_is_written_once_a_day(line):
+    simulation = line(10)
+    run(simulation, 3 * 288)
+    writes = [device.flash_writes for device in simulation.rig.devices.values()]
+    assert 3 <= max(writes) <= 5
+
+
+def test_lora_keeps_its_duty_cycle_whatever_is_lost(line):
+    simulation = line(10, Conditions(loss=0.5), radio="sx1262", min_active=8, slot_s=90)
+    sent = []
+    simulation.world.on_air = sent.append
+    simulation.rig.switch_on()
+    simulation.world.run_until(6 * 3600 * 10**6)
+    busiest_s = 0
+    for station in range(-1, 11):
+        starts, ends = np.array([it[:2] for it in sent if it.sender == station]).T / 1e6
+        total_s = np.concatenate([[0], np.cumsum(ends - starts)])
+        hourly_s = total_s[np.searchsorted(starts, starts + 3600)] - total_s[:-1]
+        busiest_s = max(busiest_s, hourly_s.max())
+    assert 20 < busiest_s <= 36
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [({"slot_s": 5}, "the slot"), ({"radio": "sx1262", "slot_s": 60, "sums": 20}, "duty cycle")],
+)
+def test_a_site_that_does_not_fit_is_refused_with_a_remedy_that_works(changes, cause):
+    with pytest.raises(LonglineError, match=cause) as refusal:
+        fit_site(reference_site(**changes))
+    slot_s = int(str(refusal.value).split("--slot ")[1].split("s")[0])
+    assert fit_site(reference_site(**changes | {"slot_s": slot_s})).hop_ms > 0
