@@ -159,7 +159,7 @@ def unequal_ranges() -> Iterator[Row]:
             results.append((planner.upper_bound, *lives))
         bound, optimal, balance = np.array(results).T
         yield (
-            f"Unequal ranges, budgets near {mean_budget:,}: most slots short of the bound, 10 lines",
+            f"Unequal ranges, budgets near {mean_budget:,}: most slots short of the bound",
             f"`optimal` {(bound - optimal).max():,}, `balance` {(bound - balance).max():,}, "
             f"of about {bound.mean():,.0f}",
             "`optimal` never the shorter",
