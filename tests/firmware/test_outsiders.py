@@ -85,6 +85,39 @@ def test_a_bridge_counts_each_and_answers_none(line, kind):
     assert len(line.sent) == sent
 
 
+def test_a_restarted_bridge_has_no_counters_but_takes_no_old_message(line):
+    line.run(6)
+    frames = {data: line.open(data) for data in line.sent}
+    old = [data for data, it in frames.items() if (it.kind, it.target) == (DATA, RIGHT)]
+    for station in line.world.nodes:
+        station.power_off()
+    line.stations[RIGHT].power_on()
+    line.wait(120)
+    assert line.beats[RIGHT].timed
+    sent = len(line.sent)
+    for data in old:
+        assert line.inject(data, [RIGHT])
+        line.wait(0.02)
+    line.wait(10)
+    assert line.beats[RIGHT].dropped == len(old) > 5
+    assert len(line.sent) == sent
+
+
+def test_a_recording_misleads_a_searching_node_only_until_it_is_used_up(line):
+    line.run(10)
+    flood(line, outsider(line, "replayed"), [3], 20_000)
+    for station in line.stations.values():
+        station.power_off()
+    line.stations[3].power_on()
+    misled = []
+    for seconds in (4000, 2000):
+        sent = len(line.sent)
+        line.wait(seconds)
+        assert len(line.sent) > sent
+        misled.append(any(line.open(data).flags & TIMED for data in line.sent[sent:]))
+    assert misled == [True, False]
+
+
 def test_an_old_call_is_answered_once_at_most(line):
     calls = [data for data in line.sent if line.open(data).kind == CALL]
     for station in line.world.nodes:
