@@ -68,10 +68,10 @@ function showHeader({ site, simulated, health, age_s, last, alarms }) {
 }
 
 function showAlarms({ alarms }) {
-  const entry = ({ kind, message, position_m, time }) => {
+  const entry = ({ message, position_m, time }) => {
     const place = position_m === null ? "" : `at ${number(position_m)} m, `;
     const detail = element("span", "muted", `${place}since ${clock(time)}`);
-    return element("div", "", element("b", "dead", kind), ` ${message} `, detail);
+    return element("div", "", element("b", "dead", "Alarm"), ` ${message} `, detail);
   };
   $("alarms").hidden = !alarms.length;
   $("alarms").replaceChildren(...alarms.map(entry));
