@@ -48,34 +48,34 @@ def test_large_batteries_work_more_and_small_ones_stay_in_rotation(line, schedul
 
 @pytest.mark.parametrize("chemistry", ["lifepo4", "lipo", "alkaline", "lisocl2"])
 def test_a_node_stops_before_it_browns_out_and_returns_with_a_new_battery(line, chemistry):
-    nodes = list(reference_site(10).nodes)
-    nodes[4] = replace(nodes[4], battery_mah=12)
-    simulation = line(10, nodes=tuple(nodes), min_active=10, chemistry=chemistry)
-    result = run(simulation, 1100)
+    simulation = line(6, min_active=6, chemistry=chemistry, battery_mah=100)
     station = simulation.world.nodes[4]
-    assert not result.heard[-50:, 4].any()
-    assert result.complete[-50:].all()
-    assert 0 < station.residual_mc() < 0.05 * 12 * 3600
+    station._empty_at_mc = 0.015 * 100 * 3600  # it was put in nearly empty
+    result = run(simulation, 100)
+    assert result.heard[:10, 4].all()
+    assert not result.heard[-10:, 4].any()
+    assert result.complete[-10:].all()
+    assert 0 < station.residual_mc() < 0.01 * 100 * 3600
     assert not station.browned_out
     assert any(event.kind == "battery" and event.node == "n005" for _, event in result.events)
 
     station.power_on(new_battery=True)
-    result = run(simulation, 12)
+    result = run(simulation, 20)
     assert result.contributed[:, 4].any()
     assert "n005 has a new battery" in [event.message for _, event in result.events]
 
 
 def test_small_batteries_last_as_long_as_projected(line):
-    simulation = line(15, battery_mah=12)
+    simulation = line(8, min_active=4, battery_mah=6)
     projected_days = run(simulation, 200).summary()["lifetime_days"]
-    result = run(simulation, round(projected_days * 288 * 1.1))
-    last = np.flatnonzero(result.contributed.sum(axis=1) >= 3)[-1]
+    result = run(simulation, round(projected_days * 288 * 1.1) - 200)
+    last = np.flatnonzero(result.contributed.sum(axis=1) >= 4)[-1]
     assert (200 + last) / 288 == pytest.approx(projected_days, rel=0.05)
 
 
 def test_flash_is_written_once_a_day(line):
-    simulation = line(10)
-    run(simulation, 3 * 288)
+    simulation = line(4, slot_s=3600)
+    run(simulation, 3 * 24)
     writes = [device.flash_writes for device in simulation.rig.devices.values()]
     assert 3 <= max(writes) <= 5
 

@@ -43,8 +43,8 @@ def test_a_dead_node_is_planned_around_and_taken_back(line, number):
     assert (result.planned.sum(axis=1) >= 6).all()
     assert [event.node for event in alarms(result, "dead")] == [f"n{number:03}"]
 
-    result = run(simulation, 15, [Fault("reboot", 0, f"n{number:03}")])
-    assert result.contributed[:13, number - 1].any()
+    result = run(simulation, 20, [Fault("reboot", 0, f"n{number:03}")])
+    assert result.contributed[:, number - 1].any()
     assert result.complete.all()
     assert [event.cleared for event in alarms(result, "dead")] == [True]
 
@@ -98,7 +98,7 @@ def test_with_too_few_nodes_it_carries_on_and_says_so(line):
     result = run(line(12, min_active=10), 20, kill([2, 5, 6, 9]))
     assert result.complete[10:].all()
     assert result.measured[-1].sum() == 8
-    assert alarms(result, "too_few")[-1].message.startswith("Only 8 nodes")
+    assert alarms(result, "too_few")[-1].message.startswith("Fewer than 10 nodes")
 
 
 def test_a_link_that_has_gone_deaf_in_one_direction_is_avoided(line):

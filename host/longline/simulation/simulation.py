@@ -71,7 +71,9 @@ class Simulation:
 
     def restart_sink(self, site: Site | None = None) -> None:
         """As after a restart of the daemon, perhaps with an edited site file."""
-        self.site = site or self.site
+        if site:
+            self._journal.close()
+            self.site, self._journal = site, _Journal(self._journal.path, site, self._on_record)
         self.sink = Sink(self.site, self._journal, self._utc_now)
         self.rig.host = self.sink
 

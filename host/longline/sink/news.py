@@ -41,7 +41,7 @@ def of_layout(
         else:
             notices.raise_alarm(f"{name}_bridge", f"The {name} bridge does not answer")
     if layout.size < min_active:
-        text = f"Only {layout.size} nodes can be reached, of {min_active} wanted; carrying on"
+        text = f"Fewer than {min_active} nodes can be reached; carrying on with those"
         notices.raise_alarm("too_few", text)
     else:
         notices.clear("too_few", f"At least {min_active} nodes can be reached again")
