@@ -12,13 +12,18 @@ def reload(daemon, answer="reloaded /"):
     daemon.expect(answer, times)
 
 
-def test_new_settings_show_in_status_and_hold_from_the_agreed_slot(line):
+def announce(line, old, new):
+    """The status of the settings, a slot after this edit of a running line."""
     daemon = line.start()
     line.expect_readings()
-    line.edit("min_active = 3", "min_active = 5")
+    line.edit(old, new)
     reload(daemon)
     line.run(1)
-    settings = line.status()["settings"]
+    return line.status()["settings"]
+
+
+def test_new_settings_show_in_status_and_hold_from_the_agreed_slot(line):
+    settings = announce(line, "min_active = 3", "min_active = 5")
     assert (settings["version"], settings["min_active"]) == (2, 5)
     assert 0 < len(settings["waiting"]) < 6
     assert "waiting for n" in line.command("status", line.db)[1]
@@ -33,12 +38,7 @@ def test_new_settings_show_in_status_and_hold_from_the_agreed_slot(line):
 
 
 def test_a_new_slot_period_loses_no_slot(line):
-    daemon = line.start()
-    line.expect_readings()
-    line.edit('slot = "5m"', 'slot = "8m"')
-    reload(daemon)
-    line.run(1)
-    start = line.status()["settings"]["from_slot"]
+    start = announce(line, 'slot = "5m"', 'slot = "8m"')["from_slot"]
     line.run(start + 12 - line.slot)
     with Reader(line.db) as reader:
         slots = list(reader.slots(start - 2, start + 5))

@@ -13,7 +13,8 @@ def decode_again(
     reader: Reader, decoder: str, first: int = 0, last: int = END
 ) -> Iterator[StoredSlot]:
     """The stored slots with new estimates. The decoder knows nothing from before `first`."""
-    records, site, interpreter = Records(reader.sites()), None, None
+    records, site = Records(reader.sites()), None
+    interpreter: Interpreter | None = None
     for entry in read_log(reader, first, last):
         if (record := entry.record) is None:
             continue
