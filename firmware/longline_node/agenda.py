@@ -98,7 +98,11 @@ def _find(sets: "list[bytes]", address: int, first: int, most: int) -> "list[tup
 
 
 def _chain_of(text: bytes, address: int) -> "Chain | None":
-    for chain in read_set(text):
+    try:
+        chains = read_set(text)
+    except ValueError:  # sets are passed on unread, so this is the first look at it
+        return None
+    for chain in chains:
         if address in chain.members:
             return chain
     return None

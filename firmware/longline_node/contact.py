@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 _GUESS, _OWN, _LINE, _SINK = range(4)
 
 _MOST_GUESTS = 8
+_FURTHEST_VISIT_SLOTS = 100
 _SHORTEST_NAP_MS = 50  # less saves less than it costs to start the radio again
 
 
@@ -32,6 +33,7 @@ class Contact(Link):
         self.met = False  # whether anyone has been heard
         self.on_ms: int | None = None  # since when the radio is on
         self.unread: Frame | None = None  # for the next `hear`
+        self.overhears = False  # whether a passing chain may give a searcher the time
         self._call = b""
 
     async def rest(self, until_ms: int) -> None:
@@ -91,6 +93,9 @@ class Contact(Link):
         while await self.hear(until_ms):
             pass
 
+    def slot_ms(self) -> int:
+        return 1000 * self.state.agenda.plan.timing_at(self.slot).slot_s
+
     def hears_sink(self) -> bool:
         return self.flags & SINK_TIME != 0
 
@@ -118,11 +123,11 @@ class Contact(Link):
         tells_time = frame.kind in (DATA, ACK)
         if not state.timed:
             # Only a line that has a sink is worth joining; and its old frames may be replayed.
-            if not (tells_time and frame.flags & SINK_TIME):
+            if not (self.overhears and tells_time and frame.flags & SINK_TIME):
                 return False
-            if frame.slot >= state.floor_slot:
+            if frame.slot >= state.floor_slot and abs(frame.offset_ms) <= self.slot_ms():
                 self._restart(frame)
-        if not state.timed or frame.slot != self.slot:
+        if not state.timed or frame.slot != self.slot or abs(frame.offset_ms) > self.slot_ms():
             self.dropped += 1
             return False
         if tells_time:
@@ -137,12 +142,17 @@ class Contact(Link):
         try:
             visit_slot, span_ms, plan = read_offer(frame.body, self._call or b"-")
         except ValueError:
+            self.dropped += 1
             return False
+        slot_ms = 1000 * plan.timing_at(frame.slot).slot_s
+        if not plan.suits(frame.slot) or abs(frame.offset_ms) > slot_ms:
+            self.dropped += 1
+            return False
+        visit_slot = min(max(visit_slot, frame.slot), frame.slot + _FURTHEST_VISIT_SLOTS)
         state = self.state
         if state.timed:
             # A searcher's second call may cross into the next slot.
             moved_ms = state.agenda.plan.span_ms(self.slot, frame.slot)
-            slot_ms = 1000 * plan.timing_at(frame.slot).slot_s
             if abs(frame.offset_ms + moved_ms - frame.heard_ms - self.shift_ms) > slot_ms // 2:
                 state.timed = 0
             self.slot = frame.slot
@@ -151,7 +161,7 @@ class Contact(Link):
         if not state.timed:
             self._restart(frame)
             state.agenda.invite(visit_slot, plan)
-            state.span_ms = span_ms
+            state.span_ms = min(span_ms, slot_ms)
         self._take_time(frame)
         return True
 

@@ -216,7 +216,7 @@ class Duty:
         """Nobody answers: whoever hears it tells the sink, and a later plan shows the result."""
         contact = self._contact
         for _ in range(3):
-            await contact.idle(contact.random(2 * contact.pace.try_ms))
+            await contact.idle(contact.random(2 * contact.pace.answer_ms))  # while it is passing
             await contact.send(Frame(CALL, ANYONE))
 
     async def _sense(self) -> "float | None":

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from longline_node.board import Config, NodeBoard
     from longline_node.stored import Stored
 
-_AWAKE, _ASLEEP = b"w", b"s"  # before the state; finding the first means a wake never ended
+_AWAKE, _ASLEEP = b"W", b"s"  # before the state; anything but the second: a wake never ended
 _DAY_MS = 86_400_000
 _LONGEST_SLEEP_MS = _DAY_MS // 2
 _STOPPED_SLEEP_MS = _DAY_MS // 4  # a cell that was only cold recovers
@@ -27,7 +27,7 @@ async def wake(board: "NodeBoard", config: "Config") -> int:
     retained = board.retained()
     cold = not state.load(retained[1:])
     state.drawn_uc += config["wake_uc"]
-    if retained[:1] == _AWAKE:
+    if not cold and retained[:1] != _ASLEEP:
         # The nonces that it used are not on record, and it must not listen at every hang.
         state.fault, state.timed, state.counter = WATCHDOG, 0, _LAST_COUNTER
         state.listen_at_s = max(state.listen_at_s, 2 * state.searched_s + 1)

@@ -85,7 +85,7 @@ class Relay:
             if self.addressed:
                 await self._acknowledge(frame)
                 if not frame.part:
-                    listened_ms = frame.heard_ms - (contact.on_ms or 0)
+                    listened_ms = frame.heard_ms - (contact.on_ms or 0) - pace.try_ms // 2
                     self.lost = max(0, min(frame.attempt, listened_ms // pace.try_ms))
             elif not overhear or frame.flags & ROTATION:
                 continue
@@ -161,6 +161,8 @@ class Relay:
         try:
             message = read_message(data)
         except ValueError:
+            message = None
+        if message is None or not message.suits(frame.slot):
             self._contact.dropped += 1
             return None
         self.sender = frame.sender

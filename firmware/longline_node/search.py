@@ -32,6 +32,7 @@ async def search(contact: "Contact") -> bool:
         listen_s = min(slot_s + slot_s // 50, LONGEST_LISTEN_S)
         gap_s = min(3 * state.searched_s + 4 * listen_s, _LONGEST_GAP_S)
         state.listen_at_s = state.searched_s + gap_s
+        contact.overhears = True  # only now, so that recordings mislead it ever more rarely
     await contact.rest(0)
     end_ms = contact.now() + 1000 * listen_s
     every_ms = max(_CALL_EVERY_MS, 1000 * contact.pace.air_ms(OVERHEAD))  # spares the duty cycle

@@ -54,9 +54,12 @@ def test_a_node_is_added_without_touching_the_others(line, records):
     assert any("n015" in slot.contributed for slot in slots)
 
 
-def test_a_sink_with_a_new_database_takes_over_a_running_line(line, tmp_path):
+@pytest.mark.parametrize("restarted", [False, True])
+def test_a_sink_with_a_new_database_takes_over_a_running_line(line, tmp_path, restarted):
     simulation, slots = line(), []
     run(simulation, 30)
+    for bridge in simulation.world.bridges.values() if restarted else ():
+        bridge.power_on()
     with Store(tmp_path / "new.db", simulation.site, durable=False) as store:
         store.add_slot = lambda record, *_: slots.append(record)
         simulation.rig.host = Sink(simulation.site, store, lambda: datetime.now(UTC))

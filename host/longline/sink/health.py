@@ -11,6 +11,7 @@ from longline_protocol.message import MEASURED, Message
 
 _MOST_MISSES = 3  # without being the likely culprit
 _WEIGHT = 0.12  # of one frame in a link's quality
+_SHOWN_WEIGHT = 0.03  # in the figure that the operator sees, which should be steady
 _POOR = 0.4  # a steady 20 % loss hardly ever looks this bad, even in bursts
 _POOR_SLOTS = 2000  # then the link gets another chance
 
@@ -23,6 +24,7 @@ class Standing:
     misses: int = 0  # in a row
     quality: float | None = None  # of the links into it
     version: int | None = None  # of the settings
+    asked: bool = False  # for a duty, since it was last heard
 
     @property
     def doubtful(self) -> bool:
@@ -46,7 +48,7 @@ class Health:
 
     def welcome(self, address: int) -> None:
         if address in self.nodes:
-            self.nodes[address].trusted = True
+            self.nodes[address].trusted = self.nodes[address].asked = True
 
     def hear(self, slot: int, message: Message) -> None:
         hops = [(a, mark) for a, mark in zip(message.chain.members, message.marks, strict=True)]
@@ -56,9 +58,9 @@ class Health:
             if node.heard_slot != slot and sender and mark >= MEASURED:
                 arrived = float(mark == MEASURED)
                 before = 1.0 if node.quality is None else node.quality
-                node.quality = round(before + _WEIGHT * (arrived - before), 3)
+                node.quality = round(before + _SHOWN_WEIGHT * (arrived - before), 3)
                 self._rate(slot, sender, address, arrived, _WEIGHT)
-            node.trusted, node.heard_slot, node.misses = True, slot, 0
+            node.trusted, node.heard_slot, node.misses, node.asked = True, slot, 0, False
         for address, *_, unanswered in message.reports:
             if unanswered != address:
                 self._rate(slot, address, unanswered, 0.0, 0.45)

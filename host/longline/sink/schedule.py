@@ -94,7 +94,10 @@ class Schedule:
 
     def _pick(self, slot: int, layout: Layout, residual: Floats, last: Ints) -> list[Chain]:
         settings, initial = self._calendar.at(slot), self._batteries.initial
-        waiting = (slot - last >= settings.fit.revisit) & (residual > _NEARLY_SPENT * initial)
+        # One that asks may have a new battery, which it can only report on a duty.
+        asked = np.array([node.asked for node in self._health.nodes.values()])
+        able = asked | (residual > _NEARLY_SPENT * initial)
+        waiting = able & (slot - last >= settings.fit.revisit)
         served = [at for stretch in layout.stretches for at in stretch.indices if waiting[at]]
         # A crowd of them is served over a few slots, longest wait first.
         due = set(sorted(served, key=lambda at: last[at])[: 2 * settings.min_active])

@@ -19,6 +19,7 @@ _MOST_QUIET_BEATS = 3  # of the other bridge, before this one counts as gone
 _BACKLOG_SLOTS = 1000  # more than a bridge can queue
 _LONGEST_LEAD_S = 600  # before a first slot, so that nodes that were just switched on still listen
 _MANY_DROPPED = 1000
+_LONGEST_ABSENCE_S = 10 * 365 * 86_400  # a bridge that is further ahead has a wrong time
 
 
 class Journal(Protocol):
@@ -75,7 +76,9 @@ class Sink:
             return [(side, pack_command(serial.TAKEN, number=beat.number))]
         self._count_losses(beat)
         bridge.seen = True
-        bridge.slot = beat.slot if beat.timed and beat.slot >= self.network.slot - 1 else None
+        ahead = beat.slot - self.network.slot
+        likely = -1 <= ahead <= _LONGEST_ABSENCE_S // self.network.calendar.current.slot_s
+        bridge.slot = beat.slot if beat.timed and likely else None
         if bridge.slot is not None:
             self._close_slots(beat)
             if chunk := self._next_chunk(beat):
@@ -129,7 +132,7 @@ class Sink:
         for data in dict.fromkeys(data for _, data in self._journal.messages(slot)):
             with suppress(ValueError):
                 messages.append(read_message(data))
-        return messages
+        return [message for message in messages if message.suits(slot)]
 
     def _open(self, slot: int) -> None:
         if slot != self.network.slot:
