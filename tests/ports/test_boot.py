@@ -85,7 +85,7 @@ def test_the_watchdog_ends_a_hang_and_the_node_can_tell(rig, site):
         board.retain(b"working")
         time.sleep_ms(60_000)
     """
-    assert rig(script, **site).start(14_000).said() == [(1, b""), (3, b"W")]
+    assert rig(script, **site).start(14_000).said() == [(1, b""), (3, b"w")]
 
 
 @both_chips
