@@ -1,11 +1,14 @@
 """Frames from someone who does not have the key: damaged, foreign or replayed."""
 
+import functools
+import itertools
 import random
+from collections import defaultdict
 
 import pytest
 
 from longline.simulation.conditions import Fault
-from longline_protocol.frame import CALL, DATA, LEFT, RIGHT, TIMED, Seal
+from longline_protocol.frame import CALL, DATA, LEFT, RIGHT, SINK_TIME, TIMED, Seal
 from longline_protocol.message import read_message
 
 KINDS = ("noise", "damaged", "foreign", "replayed")
@@ -103,19 +106,28 @@ def test_a_restarted_bridge_has_no_counters_but_takes_no_old_message(line):
     assert len(line.sent) == sent
 
 
-def test_a_recording_misleads_a_searching_node_only_until_it_is_used_up(line):
-    line.run(10)
-    flood(line, outsider(line, "replayed"), [3], 20_000)
-    for station in line.stations.values():
-        station.power_off()
-    line.stations[3].power_on()
-    misled = []
-    for seconds in (4000, 2000):
-        sent = len(line.sent)
-        line.wait(seconds)
-        assert len(line.sent) > sent
-        misled.append(any(line.open(data).flags & TIMED for data in line.sent[sent:]))
-    assert misled == [True, False]
+def test_a_node_that_has_lost_its_memory_pays_a_bounded_price_for_each_recorded_slot(make_line):
+    """It cannot tell them from the line. Here it is played the next slot at each of its wakes."""
+
+    def drawn_mc(replays):
+        line, slots = make_line(), defaultdict(list)
+        line.run(60)
+        for data in line.sent:
+            if (frame := line.open(data)).flags & SINK_TIME:
+                slots[frame.slot].append(data)
+        for station in line.stations.values():
+            station.power_off()
+        node, recordings = line.stations[3], iter(slots.values())
+        frames = functools.cache(lambda wake: itertools.cycle(next(recordings, [b"\0"])))
+        node.power_on()
+        if replays:
+            flood(line, lambda: next(frames(node.hears_from_us)), [3], 20_000)
+        before_mc, sent = sum(node.charge_mc()), len(line.sent)
+        line.wait(4000)
+        assert any(line.open(data).flags & TIMED for data in line.sent[sent:]) == replays
+        return sum(node.charge_mc()) - before_mc
+
+    assert (drawn_mc(True) - drawn_mc(False)) / 60 < 500  # five seconds of listening
 
 
 def test_an_old_call_is_answered_once_at_most(line):
