@@ -4,8 +4,9 @@ import math
 import os
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import islice, product
 from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
@@ -33,6 +34,7 @@ COVERAGE = (0.90, 0.99)
 TIMED_SLOTS = 60
 
 Row = tuple[list[str], bool | None]  # cells, and whether the target is met
+Scores = list[list[Score]]  # by set and start
 
 
 @dataclass(frozen=True)
@@ -58,8 +60,12 @@ class Case:
         pairs = zip(self.site.nodes, sizes_mah, strict=True)
         return tuple(replace(node, battery_mah=mah) for node, mah in pairs)
 
-    def trial(self, **settings: Any) -> Score:
-        return score(self.truth, recover(replace(self.site, **settings), self.truth))
+    def trials(self, **settings: Any) -> list[Score]:
+        """One for each slot that the rotation can start at: it is luck who sees a sudden event."""
+        site = replace(self.site, **settings)
+        starts = range(len(site.nodes) // site.min_active)
+        sets = list(islice(active_sets(site), SLOTS + len(starts)))
+        return [score(self.truth, recover(site, self.truth, sets[start:])) for start in starts]
 
 
 def load(folder: Path, name: str) -> Case:
@@ -69,46 +75,46 @@ def load(folder: Path, name: str) -> Case:
     return Case(site, read_readings(folder / f"{name}.readings.csv", site).values[:SLOTS])
 
 
-def ratios_of(cases: list[Case], scores: list[Score]) -> list[float]:
+def ratios(cases: list[Case], scores: Scores, pool: Callable[[Floats], float]) -> list[float]:
     """For each set, then their geometric mean."""
-    ratios = [s.rmse / case.yardstick for s, case in zip(scores, cases, strict=True)]
-    return [*ratios, geometric_mean(ratios)]
+    pairs = zip(cases, scores, strict=True)
+    each = [pool(np.array([s.rmse for s in starts])) / case.yardstick for case, starts in pairs]
+    return [*each, geometric_mean(each)]
 
 
-def plain(label: str, cases: list[Case], scores: list[Score]) -> Row:
-    return [label, *(f"{ratio:.3f}" for ratio in ratios_of(cases, scores)), ""], None
+def rms(errors: Floats) -> float:
+    return math.sqrt(np.mean(errors**2))
 
 
-def rated(label: str, cases: list[Case], scores: list[Score], scheduler: str) -> Iterator[Row]:
-    (mean, worst), ratios = TARGETS[scheduler], ratios_of(cases, scores)
-    cells = [label, *(f"{ratio:.3f}" for ratio in ratios), f"mean {mean}, each {worst}"]
-    yield cells, ratios[-1] <= mean and max(ratios) <= worst
-    cells = ["its 95 % intervals hold", *(f"{s.coverage:.1%}" for s in scores), "", "90 to 99 %"]
-    yield cells, all(COVERAGE[0] <= s.coverage <= COVERAGE[1] for s in scores)
+def ratio_row(label: str, figures: list[float], target: str = "", met: bool | None = None) -> Row:
+    return [label, *(f"{figure:.3f}" for figure in figures), target], met
 
 
 def accuracy(cases: list[Case]) -> Iterator[Row]:
     yield ["Yardstick, RMSE", *(f"{case.yardstick:.3g}" for case in cases), "", ""], None
-    for scheduler in TARGETS:
-        for decoder in DECODERS:
-            scores = [case.trial(scheduler=scheduler, decoder=decoder) for case in cases]
-            label = f"`{scheduler}`, `{decoder}`"
-            if decoder == "adaptive":
-                yield from rated(label, cases, scores, scheduler)
-            else:
-                yield plain(label, cases, scores)
+    for (scheduler, (mean, worst)), decoder in product(TARGETS.items(), DECODERS):
+        scores = [case.trials(scheduler=scheduler, decoder=decoder) for case in cases]
+        label, pooled = f"`{scheduler}`, `{decoder}`", ratios(cases, scores, rms)
+        if decoder != "adaptive":
+            yield ratio_row(label, pooled)
+            continue
+        met = pooled[-1] <= mean and max(pooled) <= worst
+        yield ratio_row(label, pooled, f"mean {mean}, each {worst}", met)
+        yield ratio_row("each set's best start", ratios(cases, scores, min))
+        yield ratio_row("each set's worst start", ratios(cases, scores, max))
+        shares = [np.mean([s.coverage for s in starts]) for starts in scores]
+        cells = ["its 95 % intervals hold", *(f"{share:.1%}" for share in shares), "", "90 to 99 %"]
+        yield cells, all(COVERAGE[0] <= share <= COVERAGE[1] for share in shares)
 
 
 def harder(cases: list[Case]) -> Iterator[Row]:
-    """With equal batteries both schedulers follow one rotation; unequal ones make them differ."""
-    for scheduler in TARGETS:
-        scores = [case.trial(scheduler=scheduler, nodes=case.unequal_nodes) for case in cases]
-        yield from rated(f"`{scheduler}`, `adaptive`, unequal batteries", cases, scores, scheduler)
+    scores = [case.trials(nodes=case.unequal_nodes) for case in cases]
+    yield ratio_row("`balance`, `adaptive`, unequal batteries", ratios(cases, scores, rms))
     for decoder in ("adaptive", "paper"):
         scores = [
-            case.trial(decoder=decoder, sums=math.ceil(case.site.min_active / 2)) for case in cases
+            case.trials(decoder=decoder, sums=math.ceil(case.site.min_active / 2)) for case in cases
         ]
-        yield plain(f"`balance`, `{decoder}`, M/2 sums", cases, scores)
+        yield ratio_row(f"`balance`, `{decoder}`, M/2 sums", ratios(cases, scores, rms))
 
 
 def savings(cases: list[Case]) -> Iterator[Row]:

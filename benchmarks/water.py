@@ -22,6 +22,7 @@ PATHS = (("123", "255"), ("101", "213"))  # the trunk main from the river, and n
 NODES = 100
 SLOT_S = 300
 WEEK_SLOTS = 2016
+STARTS = 5  # of the rotation; which nodes are awake when a pump switches is luck
 WATCHED_SLOTS = 12  # an alarm counts for a leak if it comes within an hour
 HOLES_MM = (25, 50, 100)
 # The share of the way along the path, and the slot: on the second day, at no round hour.
@@ -33,12 +34,12 @@ class Study:
     site: Site
     sets: list[list[int]]
 
-    def alarms(self, readings: Floats) -> list[tuple[int, float]]:
+    def alarms(self, readings: Floats, start: int = 0) -> list[tuple[int, float]]:
         """The slot and position of each alarm."""
         monitor = AlarmMonitor(self.site)
         return [
             (slot, event.position_m)
-            for slot, estimate in enumerate(recover(self.site, readings, self.sets))
+            for slot, estimate in enumerate(recover(self.site, readings, self.sets[start:]))
             for event in monitor.step(estimate)
             if not event.cleared
         ]
@@ -54,7 +55,7 @@ def study(name: str, length_m: float, resolution: float) -> Study:
     spacing_m = length_m / (NODES - 1)
     nodes = place_nodes(length_m, spacing_m)
     site = Site(name, nodes, 0, nodes[-1].position_m, 10.01 * spacing_m, 20, resolution=resolution)
-    return Study(site, list(islice(active_sets(site), WEEK_SLOTS)))
+    return Study(site, list(islice(active_sets(site), WEEK_SLOTS + STARTS)))
 
 
 def positions_m(site: Site) -> Floats:
@@ -65,7 +66,8 @@ def recovery_row(line: Study, week: Floats) -> str:
     sites = (replace(line.site, decoder=name) for name in DECODERS)
     scores = [score(week, recover(site, week, line.sets)) for site in sites]
     errors = " | ".join(f"{1000 * s.rmse:.1f}" for s in scores)
-    return f"| {line.site.name} | {errors} | {scores[0].coverage:.1%} | {len(line.alarms(week))} |"
+    false = ", ".join(str(len(line.alarms(week, start))) for start in range(STARTS))
+    return f"| {line.site.name} | {errors} | {scores[0].coverage:.1%} | {false} |"
 
 
 def leak_row(name: str, size: str, outcomes: list[tuple[int, float] | None]) -> str:
@@ -115,7 +117,7 @@ def main() -> int:
     parts = [list(rows) for rows in (*(net3(*path) for path in PATHS), built_in())]
     print("Hydraulic simulations, not measurements. RMSE in mbar, over a week without a leak.\n")
     decoders = " | ".join(f"`{name}`" for name in DECODERS)
-    print(f"| Line | {decoders} | Held by `adaptive`'s 95 % intervals | False alarms |")
+    print(f"| Line | {decoders} | Held by `adaptive`'s 95 % intervals | False alarms, by start |")
     print("|---" * (len(DECODERS) + 3) + "|", *(part[0] for part in parts), "", sep="\n")
     print("| Line | Leak | Found | Longest delay, slots | Position error, m: median | worst |")
     print("|---" * 6 + "|", *(row for part in parts for row in part[1:]), sep="\n")

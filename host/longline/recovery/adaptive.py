@@ -19,7 +19,8 @@ _LEAST_POINTS = 200  # in the window; a slot costs the cube of this
 _LEAST_CELLS = 200  # in the grid that positions are rounded to
 _STRETCH_NODES = 100  # a longer line is solved in stretches, so its cost grows linearly
 _OVERLAP_NODES = 10
-_RATE = 0.2
+_RATE = 0.4  # of the covariance's learning
+_SPREAD_RATE = 0.2
 _FIRST_SLOTS = 5  # the rate starts at 1 and has halved after these
 _SURPRISE = 2  # a slot with this many times the expected variance is solved again at once
 _MAX_SOLVES = 3
@@ -87,7 +88,7 @@ class AdaptiveDecoder(Decoder):
                 break
         heard = np.isfinite(fit.errors)
         squares = np.clip(fit.errors[heard] ** 2, *_SQUARE_LIMITS)
-        self._spread[heard] += _RATE * (squares - self._spread[heard])
+        self._spread[heard] += _SPREAD_RATE * (squares - self._spread[heard])
         if points.rows is not None:
             # A window of sums has too few numbers for every node's offset, so those are carried
             # on. Readings need no such memory, and a regular rotation would alias into it.
