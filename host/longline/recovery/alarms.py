@@ -91,6 +91,6 @@ class AlarmMonitor:
     def _amount(self, value: float) -> str:
         return f"{value:.6g} {self._site.unit}".strip()
 
-    def _event(self, kind: str, index: int, text: str, cleared: bool) -> Event:
+    def _event(self, kind: str, index: int | np.intp, text: str, cleared: bool) -> Event:
         node = self._site.nodes[index]
         return Event(kind, f"{node.id} {text}", node.id, node.position_m, True, cleared)

@@ -89,6 +89,6 @@ def _orthonormal(rows: Floats, values: Floats) -> tuple[Floats, Floats]:
         return rows[:0], values[:0]
     left, strength, right = np.linalg.svd(rows[:, used], full_matrices=False)
     kept = strength > _RANK_TOLERANCE * strength[0]
-    basis = np.zeros((int(kept.sum()), len(used)))
+    basis = np.zeros((int(kept.sum()), rows.shape[1]))
     basis[:, used] = right[kept]
     return basis, (values @ left[:, kept]) / strength[kept]
