@@ -113,6 +113,7 @@ class Duty:
                     self._chain = None  # it has passed this node by
                     return None
                 overhear = False
+            del message  # two long ones do not fit a small heap
         return None
 
     def _join(self, message: Message) -> None:

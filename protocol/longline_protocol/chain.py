@@ -32,16 +32,16 @@ def read_chain(text: bytes) -> Chain:
 
 
 def spell_addresses(addresses: "list[int]") -> bytes:
-    pieces = []
+    text = bytearray()
     last = 0
     for address in addresses:
         step = address - last - 1
         if 0 <= step < 5 * _STRIDE:
-            pieces.append(b"c" * (step // _STRIDE) + b"%x" % (step % _STRIDE))
+            text.extend(b"c" * (step // _STRIDE) + b"%x" % (step % _STRIDE))
         else:
-            pieces.append(b"d%04o" % address)
+            text.extend(b"d%04o" % address)
         last = address
-    return b"".join(pieces)
+    return bytes(text)
 
 
 def read_addresses(text: bytes) -> "list[int]":

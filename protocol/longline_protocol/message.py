@@ -65,7 +65,7 @@ class Message:
             2,
         )
         out.counted(self.chain.spell())
-        out.digits(b"".join([b"%x" % mark for mark in self.marks]))
+        out.digits(bytes([mark + (48 if mark < 10 else 87) for mark in self.marks]))
         out.number(self.step, 4)
         out.number(len(self.sums), 3)
         out.signed(self.sums, cdg.sum_digits(len(self.marks), len(self.sums)))

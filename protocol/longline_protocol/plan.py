@@ -1,8 +1,10 @@
 """What the sink has decided for the coming slots. Nodes keep the newest plan that they heard."""
 
-from .chain import join_sets, split_sets
+from .chain import split_sets
 from .frame import MAX_SLOT
 from .nibbles import Reader, Writer
+
+_CHUNK_DIGITS = 256  # all sets at once would not fit a small heap
 
 
 class Timing:
@@ -61,7 +63,9 @@ class Plan:
         if self.change:
             out.number(self.change_slot, 8)
             self.change.write(out)
-        out.counted(join_sets(self.sets))
+        out.number(sum([len(text) + 1 for text in self.sets]), 3)
+        for text in self.sets:
+            out.digits(text + b"f")
 
 
 def pack_timing(plan: Plan) -> bytes:
@@ -85,5 +89,9 @@ def read_plan(source: Reader) -> Plan:
     if source.number(1):
         plan.change_slot = source.number(8)
         plan.change = _read_timing(source)
-    plan.sets = split_sets(source.counted())
+    text = b""
+    for left in range(source.number(3), 0, -_CHUNK_DIGITS):
+        text += source.digits(min(left, _CHUNK_DIGITS))
+        plan.sets += split_sets(text)
+        text = text[text.rfind(b"f") + 1 :]
     return plan

@@ -95,8 +95,9 @@ class _Load:
         self._passes = 1 if site.left_m is not None and site.right_m is not None else 2
 
     def hop_ms(self, rows: int) -> int:
-        size = self._size(rows)
-        handling_ms = count_parts(size) * (self.pace.handling_ms + self.pace.answer_ms)
+        size, pace = self._size(rows), self.pace
+        # The sender handles each part and each answer, but for the last, before the hop is over.
+        handling_ms = count_parts(size) * (2 * pace.handling_ms + pace.answer_ms) - pace.handling_ms
         return handling_ms + self._air_ms(size) + _STAGGER_MS
 
     def shortest_slot_s(self, rows: int) -> tuple[float, str]:
