@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-BENCHMARKS ?= $(filter-out paper,$(basename $(notdir $(wildcard benchmarks/*.py))))
+BENCHMARKS ?= $(filter-out paper _%,$(basename $(notdir $(wildcard benchmarks/*.py))))
 
 # The matrices are small, and the tests already use every core.
 export OMP_NUM_THREADS := 1
