@@ -75,7 +75,8 @@ class Schedule:
         self._sets = {s: text for s, text in self._sets.items() if s <= self.published_slot}
         shifts = split_sets(self.rotation)
         for coming in range(slot, slot + len(shifts) + 1):
-            self._sets.setdefault(coming, shifts[coming % len(shifts)])
+            if shift := shifts[coming % len(shifts)]:  # an idle slot is planned as usual
+                self._sets.setdefault(coming, shift)
 
     def extend(self, slot: int, layout: Layout) -> None:
         """Forget what is before this slot, and plan up to its horizon."""
