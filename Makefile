@@ -17,6 +17,7 @@ lint: .venv/dev.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 	.ci/check-ports
 
 # A missed target fails the run, but not before the other benchmarks have had their turn.
