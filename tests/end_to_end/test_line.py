@@ -1,6 +1,7 @@
 """From blank boards to a replayed database, with nothing faked but the hardware."""
 
 import json
+import random
 import signal
 
 import pytest
@@ -17,6 +18,12 @@ VARIANTS = {
     "esp32-espnow": ("--board", "esp32", "--radio", "espnow"),
     "rp2040-lora": ("--board", "pico", "--radio", "sx1262"),
 }
+
+
+@pytest.fixture(autouse=True)
+def seeded_sessions(monkeypatch):
+    """A board draws its waits from the session number that it is flashed with."""
+    monkeypatch.setattr("secrets.randbits", random.Random(0).getrandbits)
 
 
 def flash_all(desk):
