@@ -16,6 +16,7 @@ class Agenda:
         self.plan = plan  # without its sets
         self._duties: list[tuple[int, bytes]] = []  # slot and set; an empty set is a visit
         self._until = 0  # the last slot that the duties speak for
+        self._idle = 0  # slots that plans have spoken for since they last named this node
         self._version = 0
         self._period = self._turn = 0
         self._shift = b""  # the set of the rotation that has this node
@@ -23,6 +24,7 @@ class Agenda:
     def write(self, out: Writer) -> None:
         self.plan.write(out)
         out.number(self._until, 8)
+        out.number(self._idle, 3)
         out.number(self._version, 2)
         out.number(self._period, 3)
         out.number(self._turn, 3)
@@ -34,7 +36,8 @@ class Agenda:
 
     def read(self, source: Reader) -> None:
         self.plan = read_plan(source)
-        self._until, self._version = source.number(8), source.number(2)
+        self._until, self._idle = source.number(8), source.number(3)
+        self._version = source.number(2)
         self._period, self._turn, self._shift = source.number(3), source.number(3), source.counted()
         self._duties = [(source.number(8), source.counted()) for _ in range(source.number(1))]
 
@@ -47,6 +50,7 @@ class Agenda:
         plan = message.plan
         if plan.slot < self.plan.slot:
             return
+        elapsed = plan.slot - self.plan.slot
         self.plan = plan.without_sets()
         if message.rotation:
             sets = split_sets(message.rotation)
@@ -57,6 +61,8 @@ class Agenda:
             return
         self._duties = _find(plan.sets, self._address, plan.slot + 1, _DUTIES)
         self._until = plan.slot + len(plan.sets)
+        idle = self._idle + elapsed if self._idle else len(plan.sets)
+        self._idle = 0 if self._duties else min(idle, 0xFFF)
         if len(self._duties) == _DUTIES:
             self._until = self._duties[-1][0]
         elif not self._duties:
@@ -67,8 +73,9 @@ class Agenda:
         """Start afresh, with a visit in that slot."""
         self.plan, self._duties, self._until = plan, [(slot, b"")], slot
 
-    def has_duty_after(self, slot: int) -> bool:
-        return any(text for due, text in self._duties if due > slot)
+    def is_forgotten(self) -> bool:
+        """Where a plan is too short to name everyone, having no duty in it is nothing unusual."""
+        return 2 * self._idle > 3 * self._period
 
     def next_slot(self, slot: int) -> int:
         for due, _ in self._duties:

@@ -128,7 +128,7 @@ class Duty:
         self._chain = message.chain if contact.address in message.chain.members else None
         if message.plan.sets:
             self._relay.flags &= ~ROTATION
-            self._unplanned = not state.agenda.has_duty_after(contact.slot)
+            self._unplanned = state.agenda.is_forgotten()
 
     def _begin(self, chain: "Chain") -> Message:
         """A chain with no word from its sink turns back, to bring a plan from the other."""
@@ -154,7 +154,9 @@ class Duty:
         if receiver is not None:
             state.searched_s = state.listen_at_s = 0
         if message.turn_ms:
-            if receiver == chain.far_end and not message.plan.sets:
+            if message.plan.sets:  # those upstream have them
+                message.plan, message.rotation = message.plan.without_sets(), b""
+            elif receiver == chain.far_end:
                 await self._bring_plan(message)
             turn_ms += (len(chain.members) - 1 - rank) * self._hop_ms()
             await self._turn_back(message, rank, turn_ms, receiver)

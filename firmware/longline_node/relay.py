@@ -43,8 +43,9 @@ class Relay:
             attempt += 1
             await contact.call(Frame(CALL, bridge, part=part))
             until_ms = contact.now() + self._repeat_ms()
+            until_ms += contact.random(attempt * self._pace.jitter_ms)  # others may be asking too
             while frame := await contact.hear(until_ms):
-                if frame.sender != bridge or frame.target != contact.address:
+                if frame.sender != bridge:  # its answer to another caller will do as well
                     continue
                 if frame.kind == OFFER:
                     return None
@@ -158,6 +159,7 @@ class Relay:
         data = self._assembly.add(frame)
         if data is None:
             return None
+        self._assembly = Assembly()  # what else was overheard only fills the heap
         try:
             message = read_message(data)
         except ValueError:

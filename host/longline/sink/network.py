@@ -51,6 +51,7 @@ class Network:
         self._layout = Layout([], [])
         self._layout_key: object = None
         self._layout_slot = 0
+        self._sent_slot = -1
 
     def state(self) -> dict[str, bytes]:
         state = {
@@ -96,7 +97,7 @@ class Network:
         chains = self.schedule.chains(self.slot)
         own = [chain for chain in chains if chain.origin == side or chain.through]
         chain = own[0] if own else Chain([])
-        plan = self._plan()
+        plan, self._sent_slot = self._plan(), self.slot
         rotation = self.schedule.rotation if self.slot < self._rotation_until else b""
         timing = plan.timing_at(self.slot)
         rows = timing.rows or len(chain.members)
@@ -180,13 +181,14 @@ class Network:
         self.health.hear(slot, message)
         present = [self._nodes[a] for a in _marked([message], 1) if a in self._nodes]
         news.of_sensors(self.notices, self._nodes, message)
-        if not present:
+        planned = any(it.members == message.chain.members for it in self.schedule.chains(slot))
+        # A chain that brings no plan takes this slot's back with it, if the bridges have that.
+        if present and (plan.slot == slot or (planned and self._sent_slot == slot)):
+            self._unheard = 0
+            last_slot = slot + len(plan.sets or self._plan().sets)
+            self.schedule.published_slot = max(self.schedule.published_slot, last_slot)
+        if not present or plan.slot != slot:
             return
-        if not plan.sets:
-            if any(chain.members == message.chain.members for chain in self.schedule.chains(slot)):
-                self._publish(self._plan())  # it takes this slot's plan back with it
-            return
-        self._publish(plan)
         if message.wants_rotation:
             self._rotation_until = slot + 1 + self.calendar.current.fit.horizon
         if any(node.address == message.usher for node in present):
@@ -194,10 +196,6 @@ class Network:
         version = newest.version - (plan.slot < newest.announced_slot)
         for node in present:
             self.health.nodes[node.address].version = version
-
-    def _publish(self, plan: Plan) -> None:
-        self._unheard = 0
-        self.schedule.published_slot = max(self.schedule.published_slot, plan.slot + len(plan.sets))
 
     def _planned(self) -> set[int]:
         chains = self.schedule.chains(self.slot)

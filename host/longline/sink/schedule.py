@@ -60,7 +60,8 @@ class Schedule:
         return self._chains[text]
 
     def spelt_after(self, slot: int) -> list[bytes]:
-        return [text for other, text in sorted(self._sets.items()) if other > slot]
+        horizon = self._calendar.at(slot).fit.horizon
+        return [self._sets[slot + 1 + ahead] for ahead in range(horizon)]
 
     def adopt_rotation(self, layout: Layout, min_active: int) -> bool:
         """True if it differs from the last."""
