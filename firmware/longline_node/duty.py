@@ -154,9 +154,7 @@ class Duty:
         if receiver is not None:
             state.searched_s = state.listen_at_s = 0
         if message.turn_ms:
-            if message.plan.sets:  # those upstream have them
-                message.plan, message.rotation = message.plan.without_sets(), b""
-            elif receiver == chain.far_end:
+            if receiver == chain.far_end and not message.plan.sets:
                 await self._bring_plan(message)
             turn_ms += (len(chain.members) - 1 - rank) * self._hop_ms()
             await self._turn_back(message, rank, turn_ms, receiver)
@@ -199,6 +197,10 @@ class Duty:
         next_ms = due_ms + self._hop_ms()
         downstream = chain.members[rank + 1 :]
         awaited = downstream != [] and receiver != chain.far_end
+        # Those upstream have the plan. The last node repeats it, for searchers beyond it.
+        known = awaited and message.plan.sets != []
+        if known:
+            message.drop_sets()
         await contact.rest(due_ms - (0 if pace.late_ms else pace.answer_ms) if awaited else next_ms)
         if awaited:
             # If nobody answered, perhaps only the answer was lost. That is worth a short wait.
@@ -208,6 +210,8 @@ class Duty:
             returned = await relay.receive(downstream, due_ms, deadline_ms, False)
             if returned and returned.chain.members == chain.members:
                 message = returned
+                if known:
+                    message.drop_sets()
                 self._state.agenda.learn(message, relay.sender)
         self._add_guests(message)
         onward = [chain.members[at] for at in range(rank - 1, -1, -1) if message.marks[at]]

@@ -35,11 +35,13 @@ async def search(contact: "Contact") -> bool:
         contact.overhears = True  # only now, so that recordings mislead it ever more rarely
     await contact.rest(0)
     end_ms = contact.now() + 1000 * listen_s
-    every_ms = max(_CALL_EVERY_MS, 1000 * contact.pace.air_ms(OVERHEAD))  # spares the duty cycle
+    every_ms = _CALL_EVERY_MS
     frame = await _call(contact, 0)
     while frame is None and contact.now() < end_ms:
         wait_ms = every_ms // 2 + contact.random(every_ms)
         frame = await _call(contact, min(wait_ms, end_ms - contact.now()))
+        if every_ms < 500 * contact.pace.air_ms(OVERHEAD):
+            every_ms *= 2  # spares the duty cycle
     if frame is None:
         return False
     if frame.kind != OFFER:

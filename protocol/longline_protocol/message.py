@@ -48,6 +48,9 @@ class Message:
             if mark >= MEASURED:
                 cdg.accumulate(self.sums, reading, rank, len(self.marks), slot)
 
+    def drop_sets(self) -> None:
+        self.plan, self.rotation = self.plan.without_sets(), b""
+
     def suits(self, slot: int) -> bool:
         """False if obeying it in this slot would keep a node waiting, or deaf to later plans."""
         timing = self.plan.timing_at(slot)

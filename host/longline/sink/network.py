@@ -106,7 +106,9 @@ class Network:
             message.rotation = rotation if len(rotation) <= MAX_PLAN_DIGITS else b""
             message.usher, message.usher_s = self._ushers.choose(self.slot, chain)
             if self._turns(chain):
-                message.turn_ms = len(chain.members) * timing.hop_ms + self._pace.slack_ms
+                # A node between two chains hears neither if they always turn together.
+                hops = len(chain.members) + chain.backward * (self.slot % 3)
+                message.turn_ms = hops * timing.hop_ms + self._pace.slack_ms
             data = message.pack()
             if len(data) <= MAX_OUTGOING:
                 return data
