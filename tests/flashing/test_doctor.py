@@ -1,7 +1,6 @@
 """`longline doctor`, `longline survey` and the battery reading, on virtual boards."""
 
 import itertools
-from dataclasses import replace
 
 import pytest
 
@@ -103,7 +102,7 @@ def test_the_sleep_clock_is_measured_within_the_stated_doubt(desk, bench, monkey
             seat.board.cable.plug()
         # The sleep passes at once, but on the host's clock too.
         skipped_s.append(request.duration_ms / 1000 * 1.04)
-        return resume(replace(outcome, elapsed_us=1000 * request.duration_ms))
+        return resume(outcome._replace(elapsed_us=1000 * request.duration_ms))
 
     skipped_s = []
     monkeypatch.setattr(seat.board, "resume", hurry)
