@@ -1,6 +1,7 @@
 """`longline doctor`, `longline survey` and the battery reading, on virtual boards."""
 
 import itertools
+from dataclasses import replace
 
 import pytest
 
