@@ -53,10 +53,15 @@ class Contact(Link):
 
     def radio_off(self) -> None:
         self.board.radio_off()
+        self.tally()
+        self.on_ms = None
+
+    def tally(self) -> None:
+        """Count what the radio has drawn so far."""
         if self.on_ms is not None:
             self.count("listen_ua", self.now() - self.on_ms - self.sent_ms)
             self.count("send_ua", self.sent_ms)
-            self.on_ms, self.sent_ms = None, 0
+            self.on_ms, self.sent_ms = self.now(), 0
 
     async def sense(self) -> "float | None":
         before_ms = self.now()

@@ -174,6 +174,7 @@ class Duty:
             else:
                 mark = TOO_HIGH if steps > 0 else TOO_LOW
         message.add(rank, self._contact.slot, mark, reading)
+        self._contact.tally()
         report.add(message, self._state, self._contact.address, self._battery_mv)
         self._add_guests(message)
 
