@@ -1,10 +1,9 @@
 """The battery gauge on a real LiPo discharge, with the count of charge right and wrong."""
 
-import os
 import sys
-from pathlib import Path
 
 import numpy as np
+from _common import DATA
 
 from longline.energy import Gauge, chemistry
 from longline.energy.gauge import MC_PER_MAH
@@ -15,7 +14,7 @@ COUNT_FACTORS = (1.0, 0.5, 0.75, 1.25, 2.0)
 
 
 def main() -> int:
-    path = Path(os.environ.get("LONGLINE_DATA", ""), "battery_esp32_lipo.csv")
+    path = DATA / "battery_esp32_lipo.csv"
     if not path.is_file():
         print(f"Skipped: $LONGLINE_DATA has no {path.name}.")
         return 0

@@ -18,6 +18,9 @@ from longline.site.links import read_link_trace
 SITE = reference_site(decoder="hold")  # the quickest; no decoder has any effect on the network
 STRUCK = ("n001", "n002", "n009", "n023", "n037", "n050", "n064", "n078", "n091", "n100")
 BAD_CLOCKS = replace(USUAL, drift_ppm=30_000, swing_ppm=2000)
+SENSOR = {"sensor_ma": 20, "sensor_ms": 500}
+SELF_DISCHARGE = {"self_discharge_percent_year": 3}
+DIVIDER = {"divider_ma": 0.021}
 DAY_SLOTS = 288
 
 results: list[Result] = []
@@ -53,14 +56,17 @@ def lifetime() -> Iterator[Row]:
     for what, changes in (
         ("`optimal`", {"scheduler": "optimal"}),
         ("one sink", {"right_m": None}),
-        ("a sensor of 20 mA for 0.5 s", {"profile": {"sensor_ma": 20, "sensor_ms": 500}}),
-        ("3 % self-discharge a year", {"profile": {"self_discharge_percent_year": 3}}),
-        ("a divider of 0.021 mA", {"profile": {"divider_ma": 0.021}}),
+        ("slots of 15 minutes", {"slot_s": 900}),
+        ("slots of 30 minutes", {"slot_s": 1800}),
+        ("slots of an hour", {"slot_s": 3600}),
+        ("LoRa at SF7", {"radio": "sx1262"}),
+        ("a sensor of 20 mA for 0.5 s", {"profile": SENSOR}),
+        ("3 % self-discharge a year", {"profile": SELF_DISCHARGE}),
+        ("a divider of 0.021 mA", {"profile": DIVIDER}),
+        ("those three drains", {"profile": SENSOR | SELF_DISCHARGE | DIVIDER}),
     ):
-        yield f"Lifetime with {what}", life(trial(500, site=replace(SITE, **changes)))[0], "", None
-    profile = {"sensor_ma": 20, "sensor_ms": 500, "self_discharge_percent_year": 3}
-    site = replace(SITE, profile=profile | {"divider_ma": 0.021})
-    yield "Lifetime with those three drains", life(trial(500, site=site))[0], "", None
+        days = life(trial(500, site=replace(SITE, **changes)))[1]
+        yield f"Lifetime with {what}", f"{days:,.0f} days", "", None
 
 
 def completeness() -> Iterator[Row]:

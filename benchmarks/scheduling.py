@@ -12,6 +12,7 @@ from itertools import islice
 from multiprocessing import get_context
 
 import numpy as np
+from _common import Row, show
 
 from longline import Line, Planner
 from longline.records import Floats
@@ -20,8 +21,6 @@ from longline.scheduling.chains import ChainSearch
 
 IN_RANGE = 20  # nodes ahead of each
 STREAMED_SLOTS = 100
-
-Row = tuple[str, str, str, bool | None]  # what, measured, target, met
 
 
 def best_ms(action: Callable[[], object], runs: int) -> float:
@@ -167,16 +166,5 @@ def unequal_ranges() -> Iterator[Row]:
         )
 
 
-def main() -> int:
-    print("| Measure | Result | Target | |\n|---|---|---|---|")
-    missed = False
-    for rows in (growth, one_slot, against_the_flow_program, live_picks, unequal_ranges):
-        for what, measured, target, met in rows():
-            verdict = "" if met is None else "met" if met else "MISSED"
-            print(f"| {what} | {measured} | {target} | {verdict} |", flush=True)
-            missed |= verdict == "MISSED"
-    return int(missed)
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(show(growth, one_slot, against_the_flow_program, live_picks, unequal_ranges))

@@ -52,7 +52,7 @@ class Bridge(Link):
         session = Stored(board, config).new_session()
         super().__init__(board, config, session, 0)
         self._board = board
-        self.credit_us = 200 * config["airtime_ppm"]  # it seldom restarts, and is needed at once
+        self.credit_us = 600 * config["airtime_ppm"]  # it seldom restarts, and is needed at once
         self._step: int = config["step"]
         self._plan = Plan(0, Timing(config["slot_s"]))
         self._lines = serial.Lines(2 * serial.CHUNK_SIZE)

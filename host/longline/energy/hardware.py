@@ -16,6 +16,7 @@ from longline_protocol.frame import MAX_SIZE
 HOURS_PER_YEAR = 8766
 DS18B20_MS = 750  # a 12-bit conversion
 WORTHWHILE_GAIN = 1.5  # in lifetime, over waking every node in every slot
+LONGEST_USEFUL_SLEEP_H = 4  # see the long slots in benchmarks/network.py
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,14 @@ def hardware_for(site: Site) -> Hardware:
 
 
 def sleep_warning(hardware: Hardware, site: Site) -> str | None:
-    """A plain sentence, if the sleep current takes away most of what scheduling would gain."""
+    """A plain sentence, if sleep takes away most of what scheduling would gain."""
+    sleep_h = site.slot_s * len(site.nodes) / site.min_active / 3600
+    if sleep_h > LONGEST_USEFUL_SLEEP_H and hardware.deep_sleep:
+        return (
+            f"Nodes would sleep {sleep_h:.3g} hours between duties. Their clocks drift so far in "
+            f"that time that a shorter slot, with sleeps under {LONGEST_USEFUL_SLEEP_H} hours, "
+            "makes the batteries last longer."
+        )
     awake_ma = hardware.activation_mc / site.slot_s
     scheduled_ma = awake_ma * site.min_active / len(site.nodes)
     if hardware.sleep_ma <= awake_ma:

@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
+from tqdm import tqdm
 
 from longline.records import Floats, SlotRecord
 from longline.simulation.conditions import Conditions, Fault
@@ -80,7 +81,9 @@ class Simulation:
     def form(self, most_slots: int = MOST_FORMING_SLOTS) -> bool:
         """Run until every node has been heard and a round is complete. False if that never is."""
         self.world.run_until(self.world.now_us + _BOOT_US)
-        for _ in range(most_slots):
+        for _ in tqdm(
+            range(most_slots), "forming", unit="slot", delay=2, leave=False, disable=None
+        ):
             self._run_to_lull(self._slot_now() + 2)
             if self.first_slot is not None:
                 return True
