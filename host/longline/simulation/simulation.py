@@ -18,7 +18,7 @@ from longline.site.model import Site
 from longline.storage import Store
 
 EPOCH = datetime(2030, 1, 1, tzinfo=UTC)  # a fixed date keeps runs repeatable
-MOST_FORMING_SLOTS = 1000
+MOST_FORMING_SLOTS = 400
 _BOOT_US = 10_000_000  # until the bridges have the time
 
 
