@@ -42,3 +42,9 @@ def memoryless():
 def fire():
     growth = np.clip(np.arange(SLOTS)[:, None] - 79, 0, 20)
     return smooth() + 10 * growth * np.exp(-np.abs(POSITIONS_M - 250) / 30)
+
+
+def pumped():
+    """A pump at one end switches every 17 slots, and the pressure answers at once."""
+    running = np.arange(SLOTS)[:, None] // 17 % 2
+    return offsets() + 5 * running * np.exp(-POSITIONS_M / 300)

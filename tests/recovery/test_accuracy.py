@@ -37,6 +37,13 @@ def test_the_default_needs_no_tuning(field, most, sums):
     assert 0.9 <= ours.coverage <= 0.99
 
 
+@pytest.mark.parametrize(("sums", "most"), [(None, 1.5), (4, 2.5)])
+def test_a_pump_that_switches_costs_little_accuracy(sums, most):
+    pumped, calm = trial(fields.pumped(), sums=sums), trial(fields.offsets(), sums=sums)
+    assert pumped.rmse < most * calm.rmse
+    assert pumped.coverage >= 0.9
+
+
 def test_irregular_spacing_and_lost_slots():
     random = np.random.default_rng(0)
     positions_m = np.sort(random.uniform(0, 400, COUNT)).round(-1)  # some coincide

@@ -15,6 +15,7 @@ from recovery.fields import COUNT, POSITIONS_M, make_site, noise, smooth
 pytestmark = pytest.mark.parametrize("name", DECODERS)
 
 TRUTH = smooth(slots=24)
+TRUTH[16:] += 1  # a jump of the whole line, which `adaptive` treats apart
 SETS = [list(range(slot % 5, COUNT, 5)) for slot in range(len(TRUTH))]
 
 

@@ -24,6 +24,9 @@ _SPREAD_RATE = 0.2
 _FIRST_SLOTS = 5  # the rate starts at 1 and has halved after these
 _SURPRISE = 2  # a slot with this many times the expected variance is solved again at once
 _MAX_SOLVES = 3
+_JOLT_SIGMAS = 2  # when half of a slot's points are this far off, the whole line has jumped
+_MAX_JOLT_SLOTS = 16
+_SETTLING_SLOTS = 10  # until then the covariance is too rough to tell a jolt
 _MAX_LOST_SLOTS = 16  # after these the window stops ageing, and only the uncertainty grows
 _OWN_SHARE = 0.35  # of a node's variance follows its own errors; the rest is the line's
 _FITTED = 1.25  # a covariance fitted to the same points understates the variance by about this
@@ -39,6 +42,7 @@ class _Fit:
     variance: Floats
     fixed: Floats  # the part of `values` that does not change with time
     errors: Floats  # of this slot's points, each predicted from all others, in standard deviations
+    news: Floats  # the same, predicted from earlier slots alone
     seen: Floats
     expected: Floats
 
@@ -82,11 +86,20 @@ class AdaptiveDecoder(Decoder):
             self._covariance.start(level**2 if lone else float(np.mean(rest**2)))
         rate = max(_RATE, 1 / (1 + self._heard_slots / _FIRST_SLOTS))
         self._heard_slots += 1
-        for _ in range(_MAX_SOLVES):
-            fit = self._solve(points)
-            if self._covariance.learn(fit.seen, fit.expected, rate) < _SURPRISE:
-                break
+        fit = self._solve(points)
         heard = np.isfinite(fit.errors)
+        jolt = float(np.median(np.abs(fit.news[heard])))
+        if jolt >= _JOLT_SIGMAS and self._heard_slots > _SETTLING_SLOTS:
+            # A pump has started, say. Count that as several slots' worth of change; otherwise the
+            # covariance learns that every slot is this wild, until this one leaves the window.
+            self._window.set_back(int(min(jolt, _MAX_JOLT_SLOTS)) - 1)
+            points = self._window.points()
+            fit = self._solve(points)
+        for solves in range(1, _MAX_SOLVES + 1):
+            surprise = self._covariance.learn(fit.seen, fit.expected, rate)
+            if surprise < _SURPRISE or solves == _MAX_SOLVES:
+                break
+            fit = self._solve(points)
         squares = np.clip(fit.errors[heard] ** 2, *_SQUARE_LIMITS)
         self._spread[heard] += _SPREAD_RATE * (squares - self._spread[heard])
         if points.rows is not None:
@@ -97,7 +110,7 @@ class AdaptiveDecoder(Decoder):
 
     def _solve(self, points: Points) -> _Fit:
         table = self._covariance.table(int(points.ages[0]) + 1)
-        values, variance, fixed, errors = np.full((4, self._count), np.nan)
+        values, variance, fixed, errors, news = np.full((5, self._count), np.nan)
         seen, expected = np.zeros((2, len(table)))
         for nodes, near in self._stretches(points):
             cells = self._cells[near.nodes]
@@ -116,9 +129,10 @@ class AdaptiveDecoder(Decoder):
                 fixed[:] = self._covariance.fixed[self._cells[:, None] + self._span - cells] @ pull
             now = (near.ages == 0) & (nodes.start <= near.nodes) & (near.nodes < nodes.stop)
             errors[near.nodes[now]] = pull[now] / np.sqrt(precision.diagonal()[now] + 1e-100)
+            news[near.nodes[now]] = _news(precision, pull, near.ages == 0)[now]
             seen += np.bincount(entries, copies * pull[newer] * pull[older], len(table))
             expected += np.bincount(entries, copies * precision.ravel()[flat], len(table))
-        return _Fit(values, variance, fixed, errors, seen, expected)
+        return _Fit(values, variance, fixed, errors, news, seen, expected)
 
     def _stretches(self, points: Points) -> Iterator[tuple[slice, Points]]:
         """Runs of nodes, each with the points that it is estimated from."""
@@ -169,6 +183,14 @@ def _centred(points: Points, profile: Floats) -> tuple[float, Floats]:
     # Sums whose coefficients add up to zero say nothing about the mean.
     level = float(rest.sum() / ones.sum()) if ones.sum() > 1e-9 else 0.0
     return level, rest - level * ones
+
+
+def _news(precision: Floats, pull: Floats, newest: np.ndarray) -> Floats:
+    """How far the newest points are from what the others predict, in standard deviations."""
+    news = np.zeros(len(pull))
+    covariance = np.linalg.pinv(precision[np.ix_(newest, newest)], 1e-12, hermitian=True)
+    news[newest] = covariance @ pull[newest] / np.sqrt(np.abs(covariance.diagonal()) + 1e-100)
+    return news
 
 
 @lru_cache(maxsize=4)

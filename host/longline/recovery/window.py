@@ -63,6 +63,10 @@ class Window:
             self._nodes, self._ages = self._nodes[size:], self._ages[size:]
             self._values = self._values[size:]
 
+    def set_back(self, slots: int) -> None:
+        """Make all but the newest slot older by this much, or as far as `MAX_LAG` allows."""
+        self._ages = self._ages + (self._ages > 0) * min(slots, MAX_LAG - self._ages[0])
+
     def points(self) -> Points:
         rows = None
         if any(map(len, self._rows)):
