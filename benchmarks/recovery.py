@@ -1,17 +1,16 @@
 """The decoders on four public sets of measurements, and what a slot costs them."""
 
 import math
-import os
 import sys
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice, product
-from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
 
 import numpy as np
+from _common import DATA
 
 from longline.hydraulics.pipeline import pipeline_pressures
 from longline.records import Floats
@@ -68,11 +67,11 @@ class Case:
         return [score(self.truth, recover(site, self.truth, sets[start:])) for start in starts]
 
 
-def load(folder: Path, name: str) -> Case:
+def load(name: str) -> Case:
     range_m, min_active, resolution = SETS[name]
-    nodes = folder / f"{name}.nodes.csv"
+    nodes = DATA / f"{name}.nodes.csv"
     site = load_site(nodes, range_m=range_m, min_active=min_active, resolution=resolution)
-    return Case(site, read_readings(folder / f"{name}.readings.csv", site).values[:SLOTS])
+    return Case(site, read_readings(DATA / f"{name}.readings.csv", site).values[:SLOTS])
 
 
 def ratios(cases: list[Case], scores: Scores, pool: Callable[[Floats], float]) -> list[float]:
@@ -176,9 +175,9 @@ def show(header: list[str], rows: Iterator[Row]) -> bool:
 
 
 def main() -> int:
-    folder, met = Path(os.environ.get("LONGLINE_DATA", "")), True
-    if all((folder / f"{name}.readings.csv").is_file() for name in SETS):
-        cases = [load(folder, name) for name in SETS]
+    met = True
+    if all((DATA / f"{name}.readings.csv").is_file() for name in SETS):
+        cases = [load(name) for name in SETS]
         rows = (row for part in (accuracy, harder, savings) for row in part(cases))
         met = show(["RMSE over the yardstick", *SETS, "Geometric mean", "Target"], rows)
     else:
