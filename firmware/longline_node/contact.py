@@ -63,6 +63,14 @@ class Contact(Link):
             self.count("send_ua", self.sent_ms)
             self.on_ms, self.sent_ms = self.now(), 0
 
+    async def can_afford_more(self) -> bool:
+        """A long listen draws more than a small battery has left at its cut-off."""
+        self.radio_off()
+        if 0 < self.board.battery_mv() < self._config["cutoff_mv"]:
+            return False
+        await self.rest(0)
+        return True
+
     async def sense(self) -> "float | None":
         before_ms = self.now()
         value = await self.board.sense()

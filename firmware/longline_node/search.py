@@ -37,7 +37,7 @@ async def search(contact: "Contact") -> bool:
     end_ms = contact.now() + 1000 * listen_s
     every_ms = _CALL_EVERY_MS
     frame = await _call(contact, 0)
-    while frame is None and contact.now() < end_ms:
+    while frame is None and contact.now() < end_ms and await contact.can_afford_more():
         wait_ms = every_ms // 2 + contact.random(every_ms)
         frame = await _call(contact, min(wait_ms, end_ms - contact.now()))
         if every_ms < 500 * contact.pace.air_ms(OVERHEAD):
@@ -75,10 +75,12 @@ async def usher(contact: "Contact", duration_s: int) -> None:
     left_ms = 750 * plan.timing_at(contact.slot).slot_s - contact.offset_ms()
     until_ms = contact.now() + min(1000 * duration_s, left_ms)
     visit_slot = state.agenda.next_slot(contact.slot)
-    while frame := await contact.hear(until_ms):
-        if frame.kind == CALL and frame.target == ANYONE:
-            offer = pack_offer(frame.nonce, visit_slot, state.span_ms, plan)
-            await contact.send(Frame(OFFER, frame.sender, offer))
+    while contact.now() < until_ms and await contact.can_afford_more():
+        check_ms = min(until_ms, contact.now() + _CALL_EVERY_MS)
+        while frame := await contact.hear(check_ms):
+            if frame.kind == CALL and frame.target == ANYONE:
+                offer = pack_offer(frame.nonce, visit_slot, state.span_ms, plan)
+                await contact.send(Frame(OFFER, frame.sender, offer))
 
 
 async def _call(contact: "Contact", wait_ms: int) -> "Frame | None":

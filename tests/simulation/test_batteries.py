@@ -66,6 +66,16 @@ def test_a_node_stops_before_it_browns_out_and_returns_with_a_new_battery(line, 
     assert "n005 has a new battery" in [event.message for _, event in result.events]
 
 
+def test_a_search_does_not_listen_into_a_brown_out(line):
+    world = line(5, battery_mah=400).world
+    station = world.nodes[0]
+    station._empty_at_mc = 20_000  # above the cut-off, but less than a slot of listening
+    station.power_on()
+    world.run_until(3600 * 10**6)
+    assert not station.browned_out
+    assert 0 < station.residual_mc() < 7200
+
+
 def test_small_batteries_last_as_long_as_projected(line):
     simulation = line(8, min_active=4, battery_mah=6)
     projected_days = run(simulation, 200).summary()["lifetime_days"]

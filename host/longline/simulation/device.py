@@ -12,7 +12,7 @@ Kind = Literal[
     "deep_sleep",  # and the boot after it
     "reset",  # a boot
     "sense",  # the outcome's value is the true reading, or None
-    "battery",  # the outcome's value is in mV, as it is after a boot
+    "battery",  # the outcome's value is in mV, as it is after a boot or "radio_on"
 ]
 
 

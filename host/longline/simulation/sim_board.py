@@ -89,7 +89,7 @@ class SimBoard:
 
     async def radio_on(self) -> None:
         await _Ask(_RADIO_ON)
-        self._radio_is_on = True
+        self._radio_is_on, self._battery_mv = True, int(self._value)
 
     def radio_off(self) -> None:
         self._radio_is_on = False  # the world takes the sleep that follows for it

@@ -141,7 +141,7 @@ class Station:
             if not residual_mc:
                 self.browned_out = self.hears_from_us != _NEVER
                 return self.power_off()
-            if kind not in ("radio_on", "send"):
+            if kind != "send":
                 share = min(residual_mc / self._capacity_mc, 1.0) if residual_mc < 1e18 else 1.0
                 value = self._world.cell.voltage_mv(share) + self._random.gauss(0, _ADC_NOISE_MV)
         self._waits = False
