@@ -41,7 +41,8 @@ class Duty:
         self._battery_mv = battery_mv
         self._chain = state.agenda.chain(contact.slot)
         self._relay = Relay(contact, ROTATION if state.agenda.rotates(contact.slot) else 0)
-        self._readings: list[float | None] = []
+        self._reading: float | None = None
+        self._fresh_until_ms = -1
         self._unplanned = False  # a fresh plan has nothing for this node
 
     async def run(self) -> None:
@@ -228,9 +229,12 @@ class Duty:
             await contact.send(Frame(CALL, ANYONE))
 
     async def _sense(self) -> "float | None":
-        if not self._readings:
-            self._readings.append(await self._contact.sense())
-        return self._readings[0]
+        """Again after a long wait: a node that woke far too early has an earlier slot's reading."""
+        contact = self._contact
+        if contact.now() > self._fresh_until_ms:
+            self._reading = await contact.sense()
+            self._fresh_until_ms = contact.now() + contact.slot_ms() // 8
+        return self._reading
 
     def _rank(self) -> int:
         return self._chain.rank(self._contact.address) if self._chain else -1
