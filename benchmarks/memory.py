@@ -1,6 +1,6 @@
 """The smallest MicroPython heap in which a node of a 1,000-node line runs 10,000 slots.
 
-The line runs once on CPython, which takes about an hour. All that one node was given is then played
+The line runs once on CPython, which takes over an hour. All that one node was given is then played
 to the compiled firmware in ever larger heaps, until it answers exactly as it did there.
 """
 
