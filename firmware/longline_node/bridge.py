@@ -2,7 +2,6 @@
 
 from longline_node.link import Link
 from longline_node.stored import Stored
-from longline_protocol import serial
 from longline_protocol.chain import Chain
 from longline_protocol.frame import (
     ACK,
@@ -27,6 +26,17 @@ from longline_protocol.frame import (
 from longline_protocol.message import Message, pack_offer
 from longline_protocol.nibbles import Reader
 from longline_protocol.plan import Plan, Timing, read_plan
+from longline_protocol.serial import (
+    CHUNK_SIZE,
+    LOAD,
+    SEEK,
+    TAKEN,
+    TIME,
+    Beat,
+    Lines,
+    read_command,
+    to_line,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -55,9 +65,9 @@ class Bridge(Link):
         self.credit_us = 600 * config["airtime_ppm"]  # it seldom restarts, and is needed at once
         self._step: int = config["step"]
         self._plan = Plan(0, Timing(config["slot_s"]))
-        self._lines = serial.Lines(2 * serial.CHUNK_SIZE)
+        self._lines = Lines(2 * CHUNK_SIZE)
         self._assembly = Assembly()
-        self._beat = serial.Beat(self.address)
+        self._beat = Beat(self.address)
         self._beat.number = session % 0x4000 << 16  # so that no TAKEN from before a restart fits
         self._beat_ms = 0
         self._loading = b""
@@ -70,7 +80,7 @@ class Bridge(Link):
     async def step(self) -> None:
         self._roll()
         for packet in self._lines.feed(self._board.read_serial()):
-            command = serial.read_command(packet)
+            command = read_command(packet)
             if command:
                 self._obey(*command)
         if self.now() >= self._beat_ms:
@@ -101,15 +111,15 @@ class Bridge(Link):
         beat.offset_ms = min(self.offset_ms(), 1 << 30)
         beat.dropped = self.dropped & 0x3FFFFFFF
         beat.heard_slot, beat.heard = self._heard[0] if self._heard else (0, b"")
-        self._board.write_serial(serial.to_line(beat.pack()))
+        self._board.write_serial(to_line(beat.pack()))
         self._beat_ms = self.now() + min(self._slot_ms() // 16, _LONGEST_BEAT_MS)
 
     def _obey(self, kind: int, slot: int, number: int, data: bytes) -> None:
-        if kind == serial.TAKEN:
+        if kind == TAKEN:
             if self._heard and number == self._beat.number:
                 self._pop()
             self._beat_ms = 0
-        elif kind == serial.LOAD:
+        elif kind == LOAD:
             self._load(slot, number, data)
             self._beat_ms = 0
         else:
@@ -117,8 +127,8 @@ class Bridge(Link):
                 self._plan = read_plan(Reader(data))
             except ValueError:
                 return
-            self._seek_slot = slot if kind == serial.SEEK else None
-            if kind == serial.TIME and abs(number) <= 1000 * self._plan.timing_at(slot).slot_s:
+            self._seek_slot = slot if kind == SEEK else None
+            if kind == TIME and abs(number) <= 1000 * self._plan.timing_at(slot).slot_s:
                 error_ms = self._plan.span_ms(self.slot, slot) + number - self.offset_ms()
                 # One late line is the host's hiccup. Two in a row are this clock's drift.
                 doubted, self._doubted = self._doubted, abs(error_ms) > _TOLERANCE_MS

@@ -7,7 +7,7 @@ used, which every port rounds alike.
 from math import sqrt
 from struct import pack, unpack
 
-FORMAT = "<8f"
+CLOCK_FORMAT = "<8f"
 
 _UNKNOWN_PPM = 15_000  # 3.5 of these cover the 5 % that an RC oscillator may be off
 _UNKNOWN_SLOPE = 80  # ppm per ks; a daily swing of 2,000 ppm peaks at 145
@@ -29,10 +29,10 @@ class Clock:
 
     def pack(self) -> bytes:
         spread = (self._rate_variance, self._cross, self._slope_variance, self._unrest)
-        return pack(FORMAT, self._slept_ks, self._marked_ks, self._rate, self._slope, *spread)
+        return pack(CLOCK_FORMAT, self._slept_ks, self._marked_ks, self._rate, self._slope, *spread)
 
     def load(self, data: bytes) -> None:
-        values = unpack(FORMAT, data)
+        values = unpack(CLOCK_FORMAT, data)
         self._slept_ks, self._marked_ks, self._rate, self._slope = values[:4]
         self._rate_variance, self._cross, self._slope_variance, self._unrest = values[4:]
 

@@ -1,8 +1,9 @@
 """What a node does in a slot: its part in the chain, or a visit to hear the plan."""
 
-from longline_node import report
 from longline_node.relay import Relay
-from longline_protocol import cdg
+from longline_node.report import add_report
+from longline_node.search import usher
+from longline_protocol.cdg import LIMIT, step_fraction
 from longline_protocol.frame import ANYONE, BACK, CALL, ROTATION, Frame
 from longline_protocol.message import (
     ABSENT,
@@ -160,23 +161,21 @@ class Duty:
             turn_ms += (len(chain.members) - 1 - rank) * self._hop_ms()
             await self._turn_back(message, rank, turn_ms, receiver)
         if message.usher == contact.address:
-            from longline_node.search import usher
-
             await usher(contact, message.usher_s)
 
     async def _contribute(self, message: Message, rank: int) -> None:
         value = await self._sense()
         mark, reading = NO_READING, 0
         if value is not None and value == value:
-            size, scale = cdg.step_fraction(message.step)
+            size, scale = step_fraction(message.step)
             steps = value * (scale / size) + 0.5
-            if -cdg.LIMIT <= steps < cdg.LIMIT:
+            if -LIMIT <= steps < LIMIT:
                 mark, reading = min(MEASURED + self._relay.lost, 15), int(steps // 1)
             else:
                 mark = TOO_HIGH if steps > 0 else TOO_LOW
         message.add(rank, self._contact.slot, mark, reading)
         self._contact.tally()
-        report.add(message, self._state, self._contact.address, self._battery_mv)
+        add_report(message, self._state, self._contact.address, self._battery_mv)
         self._add_guests(message)
 
     def _add_guests(self, message: Message) -> None:

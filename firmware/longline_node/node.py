@@ -2,14 +2,15 @@
 
 from longline_node.contact import Contact
 from longline_node.duty import Duty, start_ms
+from longline_node.search import pause_ms, search
 from longline_node.state import State
+from longline_node.stored import Stored
 from longline_protocol.message import BATTERY_SPENT, CRASHED, WATCHDOG
 from longline_protocol.plan import Plan, Timing
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from longline_node.board import Config, NodeBoard
-    from longline_node.stored import Stored
 
 _AWAKE, _ASLEEP = b"W", b"s"  # before the state; anything but the second: a wake never ended
 _DAY_MS = 86_400_000
@@ -37,7 +38,7 @@ async def wake(board: "NodeBoard", config: "Config") -> int:
         board.retain(_ASLEEP + state.pack())
         return _STOPPED_SLEEP_MS
     if not state.session or state.counter >= _LAST_COUNTER:
-        _begin_session(_stored(board, config), state)
+        _begin_session(Stored(board, config), state)
     board.retain(_AWAKE + state.pack())
     contact = Contact(board, config, state)
     if not state.timed or state.offset_ms > -_LONGEST_SLEEP_MS // 2:
@@ -46,7 +47,7 @@ async def wake(board: "NodeBoard", config: "Config") -> int:
             attended = await _work(contact, battery_mv)
         except Exception as error:
             state.fault = CRASHED
-            _record(_stored(board, config), error)
+            _record(Stored(board, config), error)
         contact.radio_off()
         if state.timed:
             _review(contact, config)
@@ -54,12 +55,6 @@ async def wake(board: "NodeBoard", config: "Config") -> int:
     sleep_ms = _plan_sleep(contact)
     board.retain(_ASLEEP + state.pack())
     return sleep_ms
-
-
-def _stored(board: "NodeBoard", config: "Config") -> "Stored":
-    from longline_node.stored import Stored  # most wakes never touch the flash
-
-    return Stored(board, config)
 
 
 def _is_spent(state: State, battery_mv: int, cutoff_mv: int, cold: bool) -> bool:
@@ -73,7 +68,7 @@ def _is_spent(state: State, battery_mv: int, cutoff_mv: int, cold: bool) -> bool
     return state.low >= _LOW_READINGS
 
 
-def _begin_session(stored: "Stored", state: State) -> None:
+def _begin_session(stored: Stored, state: State) -> None:
     if not state.session:
         stored.power_ons += 1
         state.floor_slot = state.saved_slot = stored.floor_slot
@@ -83,7 +78,7 @@ def _begin_session(stored: "Stored", state: State) -> None:
     state.power_ons = stored.power_ons & 15
 
 
-def _record(stored: "Stored", error: Exception) -> None:
+def _record(stored: Stored, error: Exception) -> None:
     text = repr(error).encode()[:100]
     if text[:12] != stored.crash[:12]:  # a crash at every wake must not wear the flash out
         stored.crash = text
@@ -92,11 +87,8 @@ def _record(stored: "Stored", error: Exception) -> None:
 
 async def _work(contact: Contact, battery_mv: int) -> bool:
     """False if the wake went on searching, and attended no slot."""
-    if not contact.state.timed:
-        from longline_node.search import search
-
-        if not await search(contact):
-            return False
+    if not contact.state.timed and not await search(contact):
+        return False
     await Duty(contact, battery_mv).run()
     return True
 
@@ -113,7 +105,7 @@ def _review(contact: Contact, config: "Config") -> None:
         state.root_slot, state.floor_slot = slot, slot + 1
         slot_s = plan.timing_at(slot).slot_s
         if slot_s != state.saved_slot_s or not 0 <= (slot - state.saved_slot) * slot_s < 86_400:
-            stored = _stored(contact.board, config)
+            stored = Stored(contact.board, config)
             stored.floor_slot = state.saved_slot = slot
             stored.slot_s = state.saved_slot_s = slot_s
             stored.save()
@@ -141,8 +133,6 @@ def _plan_sleep(contact: Contact) -> int:
             sleep_ms = _LONGEST_SLEEP_MS
         state.offset_ms = offset_ms + sleep_ms
     else:
-        from longline_node.search import pause_ms
-
         sleep_ms = pause_ms(contact)
     contact.count("sleep_ua", sleep_ms)
     contact.earn(sleep_ms)

@@ -10,7 +10,7 @@ _EVERY_DUTIES = 24
 _NODES_PER_REPORT = 21  # under the above, so that the last node of a chain finds room too
 
 
-def add(message: Message, state: "State", address: int, battery_mv: int) -> None:
+def add_report(message: Message, state: "State", address: int, battery_mv: int) -> None:
     state.unreported = min(state.unreported + 1, 255)
     room = 1 + len(message.marks) // _NODES_PER_REPORT
     if state.fault or state.unanswered or state.low or state.unreported > 3 * _EVERY_DUTIES:

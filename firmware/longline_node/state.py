@@ -3,8 +3,8 @@
 from binascii import crc32
 from struct import calcsize, pack, unpack_from
 
-from longline_node import clock
 from longline_node.agenda import Agenda
+from longline_node.clock import CLOCK_FORMAT, Clock
 from longline_protocol.chain import read_addresses, spell_addresses
 from longline_protocol.frame import ANYONE
 from longline_protocol.nibbles import Reader, Writer
@@ -44,7 +44,7 @@ class State:
     def __init__(self, config: "Config") -> None:
         self.prepare_ms: int = config["prepare_ms"]  # from the end of a sleep until it can listen
         self.step: int = config["step"]
-        self.clock = clock.Clock()
+        self.clock = Clock()
         self.agenda = Agenda(config["address"], Plan(0, Timing(config["slot_s"])))
         self.guests: list[int] = []  # heard, and not yet passed on
 
@@ -63,7 +63,7 @@ class State:
         for name, value in zip(_FIELDS, unpack_from(_FORMAT, data, 1)):
             setattr(self, name, value)
         start = 1 + calcsize(_FORMAT)
-        end = start + calcsize(clock.FORMAT)
+        end = start + calcsize(CLOCK_FORMAT)
         self.clock.load(data[start:end])
         source = Reader(data[end:-4])
         self.agenda.read(source)

@@ -1,6 +1,6 @@
 """The message that travels along a chain: the sums for the sink, and the plan for the nodes."""
 
-from . import cdg
+from .cdg import LIMIT, accumulate, sum_digits
 from .chain import Chain, read_addresses, read_chain, spell_addresses
 from .nibbles import Reader, Writer
 from .plan import Plan, read_plan, read_slot
@@ -46,7 +46,7 @@ class Message:
         if self.marks[rank] == ABSENT:
             self.marks[rank] = mark
             if mark >= MEASURED:
-                cdg.accumulate(self.sums, reading, rank, len(self.marks), slot)
+                accumulate(self.sums, reading, rank, len(self.marks), slot)
 
     def drop_sets(self) -> None:
         self.plan, self.rotation = self.plan.without_sets(), b""
@@ -71,7 +71,7 @@ class Message:
         out.digits(bytes([mark + (48 if mark < 10 else 87) for mark in self.marks]))
         out.number(self.step, 4)
         out.number(len(self.sums), 3)
-        out.signed(self.sums, cdg.sum_digits(len(self.marks), len(self.sums)))
+        out.signed(self.sums, sum_digits(len(self.marks), len(self.sums)))
         self.plan.write(out)
         out.number(len(self.reports), 2)
         for report in self.reports:
@@ -98,10 +98,10 @@ def read_message(data: bytes) -> Message:
     step, rows = source.number(4), source.number(3)
     if step < 16 or not min(1, len(marks)) <= rows <= len(marks):
         raise ValueError("the sums do not fit the chain")
-    sums = source.signed(rows, cdg.sum_digits(len(marks), rows))
+    sums = source.signed(rows, sum_digits(len(marks), rows))
     if rows < len(marks):
         # So that the nodes still to come cannot overflow them.
-        most = cdg.LIMIT * len([mark for mark in marks if mark >= MEASURED])
+        most = LIMIT * len([mark for mark in marks if mark >= MEASURED])
         if max(sums) > most or min(sums) < -most:
             raise ValueError("the sums are more than their readings")
     message = Message(chain, read_plan(source), rows, step)

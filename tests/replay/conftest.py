@@ -76,6 +76,6 @@ def break_addition(monkeypatch):
         def wrong(sums, reading, rank, count, slot):
             accumulate(sums, reading + (rank == 1 and slot >= first), rank, count, slot)
 
-        monkeypatch.setattr(cdg, "accumulate", wrong)
+        monkeypatch.setattr("longline_protocol.message.accumulate", wrong)
 
     return from_slot

@@ -258,14 +258,14 @@ def test_firmware_that_adds_wrongly(request, kind, tmp_path, break_addition, fou
     ("line", "what"),
     [
         ("message.sums[rank] += 1", "sum 0"),
-        ("message.marks[rank] = NO_READING", "mark 0"),
+        (f"message.marks[rank] = {NO_READING}", "mark 0"),
         ("message.plan.sets.pop()", "sets"),
         ("raise OSError", "sent on"),
     ],
 )
 def test_it_is_the_files_under_micropython_that_run(copy, micropython, line, what):
     def prepare(folder):
-        with (folder / "longline_protocol" / "message.py").open("a") as file:
+        with (folder / "longline_node" / "node.py").open("a") as file:
             file.write(
                 "\n_add = Message.add\n"
                 "def _faulty(message, rank, slot, mark, reading):\n"

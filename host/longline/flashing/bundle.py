@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import hashlib
-import importlib.util
 import io
 import os
 import shutil
@@ -19,6 +18,7 @@ from mpremote.commands import CommandError
 from mpremote.mip import do_mip
 
 from longline.errors import LonglineError
+from longline.flashing.linker import linked_firmware, package_folder
 from longline.site.model import Site
 
 # In the order of the bits of `sys.implementation._mpy`.
@@ -41,18 +41,15 @@ def find_tool(name: str) -> str:
 def loader() -> bytes:
     """The board's main.py: in this package when installed from a wheel, else in the checkout."""
     installed = Path(__file__).parents[1] / "board_main.py"
-    checkout = _package("longline_node").parent / "main.py"
+    checkout = package_folder("longline_node").parent / "main.py"
     return (installed if installed.exists() else checkout).read_bytes()
 
 
 def sources(site: Site, lora_driver: str | None = None) -> dict[str, bytes]:
     """By path on the board. `lora_driver` is a folder or a mip index; by default, mip's own."""
-    files = {
-        path.relative_to(folder.parent).as_posix(): path.read_bytes()
-        for folder in map(_package, ("longline_node", "longline_protocol"))
-        for path in folder.rglob("*.py")
-    }
-    del files["longline_node/board.py"]  # for type checkers only
+    ports = package_folder("longline_node").glob("ports/*.py")
+    files = {f"longline_node/ports/{path.name}": path.read_bytes() for path in ports}
+    files |= linked_firmware()
     if site.sensor.kind == "module":
         if site.sensor.module is None or not site.sensor.module.is_file():
             raise LonglineError(
@@ -84,14 +81,6 @@ def digest(data: bytes) -> str:
 def fingerprint(digests: Mapping[str, str]) -> str:
     """Names a firmware, and its folder on the board, after the digest of each of its files."""
     return digest(repr(sorted(digests.items())).encode())[:12]
-
-
-def _package(name: str) -> Path:
-    """Without importing it: the host never runs firmware."""
-    spec = importlib.util.find_spec(name)
-    if spec is None or spec.origin is None:
-        raise LonglineError(f"the package {name} is missing; install longline again")
-    return Path(spec.origin).parent
 
 
 @functools.lru_cache(maxsize=256)

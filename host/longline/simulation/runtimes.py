@@ -10,11 +10,11 @@ import subprocess
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
-from importlib.resources import files
 from pathlib import Path
 from typing import Any, cast
 
 from longline.errors import LonglineError
+from longline.flashing.linker import linked_firmware
 from longline.interpreter import find_micropython
 from longline.simulation import sim_board
 from longline.simulation.device import Kind, Outcome, Request
@@ -109,9 +109,9 @@ class MicroPython(Runtime):
         # A folder of its own, or MicroPython would find CPython's packages beside ours.
         self._folder = tempfile.TemporaryDirectory(prefix="longline-")
         folder = Path(self._folder.name)
-        for package in ("longline_node", "longline_protocol"):
-            junk = shutil.ignore_patterns("__pycache__", "ports")
-            shutil.copytree(str(files(package)), folder / package, ignore=junk)
+        (folder / "longline_node").mkdir()
+        for name, source in linked_firmware().items():
+            (folder / name).write_bytes(source)
         shutil.copy(sim_board.__file__, folder)
         if prepare:
             prepare(folder)
