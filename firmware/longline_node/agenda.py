@@ -1,6 +1,6 @@
 """When a node is due: its next two duties from the sink's plan, and then the rotation."""
 
-from longline_protocol.chain import Chain, read_set, split_sets
+from longline_protocol.chain import Chain, read_set
 from longline_protocol.message import Message
 from longline_protocol.nibbles import Reader, Writer
 from longline_protocol.plan import Plan, read_plan
@@ -53,10 +53,9 @@ class Agenda:
         elapsed = plan.slot - self.plan.slot
         self.plan = plan.without_sets()
         if message.rotation:
-            sets = split_sets(message.rotation)
-            found = _find(sets, self._address, 0, 1)
+            found = _find(message.rotation, self._address, 0, 1)
             self._turn, self._shift = found[0] if found else (0, b"")
-            self._version, self._period = plan.rotation_version, len(sets)
+            self._version, self._period = plan.rotation_version, len(message.rotation)
         if not plan.sets:
             return
         self._duties = _find(plan.sets, self._address, plan.slot + 1, _DUTIES)

@@ -124,7 +124,7 @@ class Bridge(Link):
             self._beat_ms = 0
         else:
             try:
-                self._plan = read_plan(Reader(data))
+                self._plan = read_plan(Reader([data]))
             except ValueError:
                 return
             self._seek_slot = slot if kind == SEEK else None
@@ -163,8 +163,8 @@ class Bridge(Link):
             answer = Frame(ACK, frame.sender, part=frame.part)
             answer.flags = frame.flags & (BACK | ROTATION)
             await self.send(answer)
-            if message := self._assembly.add(frame):
-                self._keep(message)
+            if parts := self._assembly.add(frame):
+                self._keep(b"".join(parts))
         elif frame.kind == DATA:
             self.dropped += 1
 

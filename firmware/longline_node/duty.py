@@ -153,6 +153,7 @@ class Duty:
         moved = state.lonely and contact.hears_sink()
         next_ms = 0 if moved else self._due_ms() + self._hop_ms()
         receiver = await self._relay.hand_on(message, onward, next_ms)
+        del onward  # the way back needs the room
         if receiver is not None:
             state.searched_s = state.listen_at_s = 0
         if message.turn_ms:

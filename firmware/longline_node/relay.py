@@ -14,10 +14,8 @@ from longline_protocol.frame import (
     WAIT,
     Assembly,
     Frame,
-    count_parts,
-    data_frame,
 )
-from longline_protocol.message import Message, read_message
+from longline_protocol.message import Message, read_parts
 from longline_protocol.pace import MAX_TARGETS
 
 TYPE_CHECKING = False
@@ -106,17 +104,18 @@ class Relay:
                 await contact.rest(contact.now() + early_ms)
             else:
                 await self._await_ack(None, [], early_ms)
-        data = message.pack()
+        parts = message.parts()
         for target in onward[:MAX_TARGETS]:
-            if await self._send_to(target, data, onward):
+            if await self._send_to(target, parts, onward):
                 return target
             if target == onward[0] and LEFT < target < RIGHT:
                 contact.state.unanswered = target
         return None
 
-    async def _send_to(self, target: int, data: bytes, onward: "list[int]") -> bool:
-        for part in range(count_parts(len(data))):
-            frame = data_frame(target, data, part)
+    async def _send_to(self, target: int, parts: "list[bytes]", onward: "list[int]") -> bool:
+        for part, body in enumerate(parts):
+            frame = Frame(DATA, target, body, part)
+            frame.parts = len(parts)
             for frame.attempt in range(self._tries(target)):
                 await self._send(frame)
                 answer = await self._await_ack(frame, onward, self._repeat_ms())
@@ -156,12 +155,12 @@ class Relay:
         return not (frame.flags ^ self.flags) & BACK and not frame.flags & ~self.flags & ROTATION
 
     def _assemble(self, frame: Frame) -> "Message | None":
-        data = self._assembly.add(frame)
-        if data is None:
+        parts = self._assembly.add(frame)
+        if parts is None:
             return None
         self._assembly = Assembly()  # what else was overheard only fills the heap
         try:
-            message = read_message(data)
+            message = read_parts(parts)
         except ValueError:
             message = None
         if message is None or not message.suits(frame.slot):

@@ -65,7 +65,7 @@ class State:
         start = 1 + calcsize(_FORMAT)
         end = start + calcsize(CLOCK_FORMAT)
         self.clock.load(data[start:end])
-        source = Reader(data[end:-4])
+        source = Reader([data[end:-4]])
         self.agenda.read(source)
         self.guests = read_addresses(source.counted())
         return True

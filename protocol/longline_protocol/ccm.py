@@ -21,8 +21,9 @@ class AESCCM:
         self._block = aes(key, _ECB)
 
     def encrypt(self, nonce: bytes, data: bytes, associated_data: None) -> bytes:
+        mac = self._mac(nonce, data)
         tag_pad, pad = self._pads(nonce, len(data))
-        return _xor(data, pad) + _xor(self._mac(nonce, data), tag_pad)
+        return _xor(data, pad) + _xor(mac, tag_pad)
 
     def decrypt(self, nonce: bytes, data: bytes, associated_data: None) -> bytes:
         size = len(data) - self._tag_size
@@ -44,10 +45,10 @@ class AESCCM:
 
     def _mac(self, nonce: bytes, data: bytes) -> bytes:
         first = pack(">B13sH", (self._tag_size - 2) << 2 | 1, nonce, len(data))
-        blocks: bytes = aes(self._key, _CBC, bytes(16)).encrypt(
-            first + data + bytes(-len(data) % 16)
-        )
-        return blocks[-16:][: self._tag_size]
+        blocks = bytearray(16 + len(data) + -len(data) % 16)
+        blocks[:16], blocks[16 : 16 + len(data)] = first, data
+        aes(self._key, _CBC, bytes(16)).encrypt(blocks, blocks)
+        return bytes(blocks[-16:][: self._tag_size])
 
 
 def _xor(left: bytes, right: bytes) -> bytes:

@@ -26,9 +26,11 @@ class Chain:
 def read_chain(text: bytes) -> Chain:
     kind = int(text[:1], 4)
     members = read_addresses(text[1:])
+    if kind & 2:
+        members.reverse()
     if b"d" in text and len(set(members)) < len(members):  # only a jump can go back
         raise ValueError("a node is twice in one chain")
-    return Chain(members[::-1] if kind & 2 else members, kind > 1, kind & 1 == 1)
+    return Chain(members, kind > 1, kind & 1 == 1)
 
 
 def spell_addresses(addresses: "list[int]") -> bytes:

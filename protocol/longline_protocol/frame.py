@@ -112,8 +112,8 @@ class Assembly:
     def __init__(self) -> None:
         self._open: list[tuple[tuple[int, int, int, int], list[bytes]]] = []
 
-    def add(self, frame: Frame) -> "bytes | None":
-        """The message, once this frame completes it."""
+    def add(self, frame: Frame) -> "list[bytes] | None":
+        """The message's parts, once this frame completes them."""
         if not frame.part < frame.parts <= MAX_PARTS:
             return None
         # A sender has one message for each slot and pass, so its parts cannot be mixed up.
@@ -123,6 +123,6 @@ class Assembly:
         self._open = [other for other in self._open if other is not entry][-2:]
         entry[1][frame.part] = frame.body
         if all(entry[1]):
-            return b"".join(entry[1])
+            return entry[1]
         self._open.append(entry)
         return None

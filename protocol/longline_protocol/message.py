@@ -3,7 +3,7 @@
 from .cdg import LIMIT, accumulate, sum_digits
 from .chain import Chain, read_addresses, read_chain, spell_addresses
 from .nibbles import Reader, Writer
-from .plan import Plan, read_plan, read_slot
+from .plan import Plan, read_plan, read_sets, read_slot, write_sets
 
 # A node's mark. Only from MEASURED on is its reading in the sums; the excess over MEASURED counts
 # the frames that were lost on their way to it.
@@ -16,6 +16,7 @@ MAX_GUESTS = 32
 MAX_REPORTS = 16
 
 _WANTS_ROTATION, _TURNS, _USHERS, _HAS_ROTATION, _HAS_GUESTS = 1, 2, 4, 8, 16
+_DIGITS = b"0123456789abcdef"
 _REPORT_DIGITS = (3, 4, 7, 1, 1, 2, 3)
 
 TYPE_CHECKING = False
@@ -31,14 +32,14 @@ class Message:
         self.chain = chain
         self.plan = plan
         self.step = step  # of a reading; see `cdg.step_fraction`
-        self.marks = [ABSENT] * count
+        self.marks = bytearray(count)  # all ABSENT
         self.sums = [0] * (min(rows, count) if rows else count)
         self.reports: list[Report] = []
         self.guests: list[int] = []  # nodes that ask for a duty
         self.turn_ms = 0  # when the last node sends it back; 0 for never
         self.usher = 0  # the node that listens for searchers after this slot
         self.usher_s = 0
-        self.rotation = b""  # spelt sets, under the plan's rotation version
+        self.rotation: list[bytes] = []  # spelt sets, under the plan's rotation version
         self.wants_rotation = False
 
     def add(self, rank: int, slot: int, mark: int, reading: int) -> None:
@@ -49,7 +50,7 @@ class Message:
                 accumulate(self.sums, reading, rank, len(self.marks), slot)
 
     def drop_sets(self) -> None:
-        self.plan, self.rotation = self.plan.without_sets(), b""
+        self.plan, self.rotation = self.plan.without_sets(), []
 
     def suits(self, slot: int) -> bool:
         """False if obeying it in this slot would keep a node waiting, or deaf to later plans."""
@@ -58,17 +59,20 @@ class Message:
         return self.plan.suits(slot) and latest_ms <= 2000 * timing.slot_s
 
     def pack(self) -> bytes:
+        return b"".join(self.parts())
+
+    def parts(self) -> "list[bytes]":
         out = Writer()
         out.number(
             _WANTS_ROTATION * self.wants_rotation
             + _TURNS * (self.turn_ms != 0)
             + _USHERS * (self.usher != 0)
-            + _HAS_ROTATION * (self.rotation != b"")
+            + _HAS_ROTATION * (self.rotation != [])
             + _HAS_GUESTS * (self.guests != []),
             2,
         )
         out.counted(self.chain.spell())
-        out.digits(bytes([mark + (48 if mark < 10 else 87) for mark in self.marks]))
+        out.digits(bytes(_DIGITS[mark] for mark in self.marks))
         out.number(self.step, 4)
         out.number(len(self.sums), 3)
         out.signed(self.sums, sum_digits(len(self.marks), len(self.sums)))
@@ -83,28 +87,34 @@ class Message:
             out.number(self.usher, 3)
             out.number(self.usher_s, 3)
         if self.rotation:
-            out.counted(self.rotation)
+            write_sets(out, self.rotation)
         if self.guests:
             out.counted(spell_addresses(sorted(self.guests)))
-        return out.pack()
+        return out.parts()
 
 
 def read_message(data: bytes) -> Message:
     """Raises ValueError, and nothing else, for what is not a message."""
-    source = Reader(data)
+    return read_parts([data])
+
+
+def read_parts(parts: "list[bytes]") -> Message:
+    source = Reader(parts)
     flags = source.number(2)
     chain = read_chain(source.counted())
-    marks = [digit - (48 if digit < 58 else 87) for digit in source.digits(len(chain.members))]
+    marks = bytearray(source.digits(len(chain.members)))
+    for rank, digit in enumerate(marks):
+        marks[rank] = digit - (48 if digit < 58 else 87)
     step, rows = source.number(4), source.number(3)
     if step < 16 or not min(1, len(marks)) <= rows <= len(marks):
         raise ValueError("the sums do not fit the chain")
     sums = source.signed(rows, sum_digits(len(marks), rows))
     if rows < len(marks):
         # So that the nodes still to come cannot overflow them.
-        most = LIMIT * len([mark for mark in marks if mark >= MEASURED])
+        most = LIMIT * sum(mark >= MEASURED for mark in marks)
         if max(sums) > most or min(sums) < -most:
             raise ValueError("the sums are more than their readings")
-    message = Message(chain, read_plan(source), rows, step)
+    message = Message(chain, read_plan(source), 1, step)  # not a second list of sums
     message.marks, message.sums = marks, sums
     for _ in range(source.number(2)):
         message.reports.append(tuple([source.number(digits) for digits in _REPORT_DIGITS]))
@@ -114,7 +124,7 @@ def read_message(data: bytes) -> Message:
     if flags & _USHERS:
         message.usher, message.usher_s = source.number(3), source.number(3)
     if flags & _HAS_ROTATION:
-        message.rotation = source.counted()
+        message.rotation = read_sets(source)
     if flags & _HAS_GUESTS:
         message.guests = read_addresses(source.counted())[:MAX_GUESTS]
     return message
@@ -132,5 +142,5 @@ def pack_offer(echo: bytes, visit_slot: int, span_ms: int, plan: Plan) -> bytes:
 def read_offer(data: bytes, echo: bytes) -> "tuple[int, int, Plan]":
     if not data.startswith(echo):
         raise ValueError("the answer to another call")
-    source = Reader(data[len(echo) :])
+    source = Reader([data[len(echo) :]])
     return read_slot(source), source.number(7), read_plan(source)

@@ -1,16 +1,18 @@
 """Messages are fields of hexadecimal digits, two to a byte: compact, and packed at C speed.
 
-Only a few digits are spelt out at a time, so that a long message fits a small heap.
+A long message is never in one piece, since a small heap has no gap that large.
 """
 
 from binascii import hexlify, unhexlify
+
+from .frame import MAX_BODY
 
 _BATCH = 24  # numbers
 
 
 class Writer:
     def __init__(self) -> None:
-        self._pieces: list[bytes] = []
+        self._parts: list[bytes] = []
         self._text = b""
 
     def number(self, value: int, digits: int) -> None:
@@ -28,33 +30,39 @@ class Writer:
             self.digits(b"".join([form % (value + half) for value in values[at : at + _BATCH]]))
 
     def digits(self, text: bytes) -> None:
-        text = self._text + text
-        even = len(text) & ~1 if len(text) > 8 * _BATCH else 0
-        if even:
-            self._pieces.append(unhexlify(memoryview(text)[:even]))
-        self._text = text[even:]
+        at = 0
+        while len(text) - at > (room := 2 * MAX_BODY - len(self._text)):
+            self._parts.append(unhexlify(self._text + text[at : at + room]))
+            self._text, at = b"", at + room
+        self._text += text[at:]
 
     def counted(self, text: bytes) -> None:
         self.number(len(text), 3)
         self.digits(text)
 
+    def parts(self) -> "list[bytes]":
+        """The bodies of its frames."""
+        return self._parts + [unhexlify(self._text + b"0" * (len(self._text) & 1))]
+
     def pack(self) -> bytes:
-        return b"".join(self._pieces + [unhexlify(self._text + b"0" * (len(self._text) & 1))])
+        return b"".join(self.parts())
 
 
 class Reader:
-    """Raises ValueError when the data runs out."""
+    """Empties `parts` as it goes, and raises ValueError when they run out."""
 
-    def __init__(self, data: bytes) -> None:
-        self._data = data
+    def __init__(self, parts: "list[bytes]") -> None:
+        self._parts = parts
+        self._text = b""
         self._at = 0
 
     def digits(self, count: int) -> bytes:
-        start, end = self._at, self._at + count
-        if end > 2 * len(self._data):
-            raise ValueError("the message is cut short")
-        self._at = end
-        return hexlify(self._data[start >> 1 : end + 1 >> 1])[start & 1 : (start & 1) + count]
+        while self._at + count > len(self._text):
+            if not self._parts:
+                raise ValueError("the message is cut short")
+            self._text, self._at = self._text[self._at :] + hexlify(self._parts.pop(0)), 0
+        self._at += count
+        return self._text[self._at - count : self._at]
 
     def number(self, digits: int) -> int:
         return int(self.digits(digits), 16)

@@ -63,9 +63,7 @@ class Plan:
         if self.change:
             out.number(self.change_slot, 8)
             self.change.write(out)
-        out.number(sum([len(text) + 1 for text in self.sets]), 3)
-        for text in self.sets:
-            out.digits(text + b"f")
+        write_sets(out, self.sets)
 
 
 def pack_timing(plan: Plan) -> bytes:
@@ -89,9 +87,20 @@ def read_plan(source: Reader) -> Plan:
     if source.number(1):
         plan.change_slot = source.number(8)
         plan.change = _read_timing(source)
-    text = b""
+    plan.sets = read_sets(source)
+    return plan
+
+
+def write_sets(out: Writer, sets: "list[bytes]") -> None:
+    out.number(sum([len(text) + 1 for text in sets]), 3)
+    for text in sets:
+        out.digits(text + b"f")
+
+
+def read_sets(source: Reader) -> "list[bytes]":
+    sets, text = [], b""
     for left in range(source.number(3), 0, -_CHUNK_DIGITS):
         text += source.digits(min(left, _CHUNK_DIGITS))
-        plan.sets += split_sets(text)
+        sets += split_sets(text)
         text = text[text.rfind(b"f") + 1 :]
-    return plan
+    return sets

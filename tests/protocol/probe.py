@@ -7,7 +7,7 @@ import json
 import sys
 
 from longline_protocol import cdg, serial
-from longline_protocol.chain import Chain, read_chain
+from longline_protocol.chain import Chain, join_sets, read_chain, split_sets
 from longline_protocol.frame import Assembly, Frame, Seal, count_parts, data_frame
 from longline_protocol.message import Message, pack_offer, read_message, read_offer
 from longline_protocol.plan import Plan, Timing
@@ -92,14 +92,15 @@ def read_chains(text):
 
 def write_messages(fields):
     message = Message(_chain(fields["chain"]), _plan(fields["plan"]), 0, fields["step"])
-    message.reports, message.rotation = fields["reports"], fields["rotation"].encode()
+    message.reports, message.rotation = fields["reports"], split_sets(fields["rotation"].encode())
     return _fill(message, MESSAGE, fields).pack().hex()
 
 
 def read_messages(data):
     it = read_message(unhex(data))
     parts = {"chain": _chain_fields(it.chain), "plan": _plan_fields(it.plan), "step": it.step}
-    return _fields(it, MESSAGE, reports=it.reports, rotation=it.rotation.decode(), **parts)
+    parts.update(marks=list(it.marks), rotation=join_sets(it.rotation).decode())
+    return _fields(it, MESSAGE, reports=it.reports, **parts)
 
 
 def write_offers(fields, echo):
@@ -168,7 +169,7 @@ def carry(data, order):
     data, seal, assembly = unhex(data), Seal(bytes(16), 7, 1), Assembly()
     frames = [seal.close(data_frame(8, data, part)) for part in range(count_parts(len(data)))]
     wholes = [assembly.add(seal.open(frames[part])) for part in order]
-    return [[len(frame) for frame in frames], [whole.hex() for whole in wholes if whole]]
+    return [[len(frame) for frame in frames], [b"".join(whole).hex() for whole in wholes if whole]]
 
 
 def answer(calls):

@@ -163,7 +163,7 @@ def test_the_parts_of_two_messages_are_not_mixed(field, value):
         frame = data_frame(1, messages[which], part)
         setattr(frame, field, value * which)
         wholes.append(assembly.add(frame))
-    assert wholes == [None, None, *messages]
+    assert [parts and b"".join(parts) for parts in wholes] == [None, None, *messages]
 
 
 def test_a_value_too_large_for_its_field_is_refused_not_cut(ask, vectors):

@@ -87,6 +87,8 @@ def fingerprint(digests: Mapping[str, str]) -> str:
 def _compile(name: str, source: bytes, mpy: int) -> bytes:
     version, subversion, architecture = mpy & 0xFF, mpy >> 8 & 3, mpy >> 10 & 0xF
     options = ["-s", name]
+    if name in linked_firmware():
+        options.append("-O3")  # its line numbers fit no source file, and would only fill the heap
     if 0 < architecture < len(ARCHITECTURES):
         options.append(f"-march={ARCHITECTURES[architecture]}")
     # PyPI's mpy-cross carries the older compilers too, behind -b.

@@ -73,7 +73,7 @@ def _compare(expected: Message, data: bytes) -> Difference | None:
         if wanted != found:
             return f"the {what} that the firmware sent on", wanted, found
     marks = [min(mark, MEASURED) for mark in came.marks]  # the excess counts the radio's losses
-    if (rank := first_wrong_row(expected.marks, marks)) is not None:
+    if (rank := first_wrong_row(list(expected.marks), marks)) is not None:
         what = f"mark {rank} from the firmware"
         return what, _MARKS[expected.marks[rank]], _MARKS[marks[rank]]
     if (row := first_wrong_row(expected.sums, came.sums)) is not None:
@@ -89,7 +89,7 @@ def _cargo(message: Message) -> tuple[str, ...]:
         str(len(message.sums)),
         pack_timing(message.plan).hex(),
         b" ".join(message.plan.sets).decode(),
-        message.rotation.decode(),
+        b" ".join(message.rotation).decode(),
     )
 
 

@@ -57,8 +57,8 @@ class Hop:
                 request = device.resume(Outcome(frame=waiting.popleft()))
                 continue
             if (sent := seal.open(request.frame)) and sent.kind == DATA:
-                if message := assembly.add(sent):
-                    return message
+                if bodies := assembly.add(sent):
+                    return b"".join(bodies)
                 answer = Frame(ACK, address, part=sent.part)
                 answer.flags = sent.flags & BACK
                 waiting.append(close(answer, Seal(_KEY, sent.target, 2, count)))

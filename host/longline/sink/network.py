@@ -18,7 +18,7 @@ from longline.sink.schedule import Schedule
 from longline.sink.settings import Calendar
 from longline.sink.ushers import Ushers
 from longline.site.model import Site
-from longline_protocol.chain import Chain
+from longline_protocol.chain import Chain, split_sets
 from longline_protocol.message import MEASURED, Message
 from longline_protocol.plan import Plan
 
@@ -103,7 +103,7 @@ class Network:
         rows = timing.rows or len(chain.members)
         while True:
             message = Message(chain, plan, rows, self._step)
-            message.rotation = rotation if len(rotation) <= MAX_PLAN_DIGITS else b""
+            message.rotation = split_sets(rotation) if len(rotation) <= MAX_PLAN_DIGITS else []
             message.usher, message.usher_s = self._ushers.choose(self.slot, chain)
             if self._turns(chain):
                 # A node between two chains hears neither if they always turn together.
