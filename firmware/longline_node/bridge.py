@@ -4,9 +4,7 @@ from longline_node.link import Link
 from longline_node.stored import Stored
 from longline_protocol.chain import Chain
 from longline_protocol.frame import (
-    ACK,
     ANYONE,
-    BACK,
     CALL,
     DATA,
     LEFT,
@@ -15,11 +13,11 @@ from longline_protocol.frame import (
     MAX_SLOT,
     OFFER,
     RIGHT,
-    ROTATION,
     SINK_TIME,
     TIMED,
     Assembly,
     Frame,
+    acknowledgement,
     count_parts,
     data_frame,
 )
@@ -160,9 +158,7 @@ class Bridge(Link):
         if frame.kind == CALL:
             await self._answer_call(frame, current)
         elif frame.kind == DATA and current:
-            answer = Frame(ACK, frame.sender, part=frame.part)
-            answer.flags = frame.flags & (BACK | ROTATION)
-            await self.send(answer)
+            await self.send(acknowledgement(frame))
             if parts := self._assembly.add(frame):
                 self._keep(b"".join(parts))
         elif frame.kind == DATA:

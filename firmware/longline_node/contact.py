@@ -133,6 +133,10 @@ class Contact(Link):
             return frame.target == self.address and self._take_offer(frame)
         if frame.kind == CALL and not frame.flags & TIMED:
             return True
+        answers = frame.kind == ACK and frame.target == self.address
+        if answers and frame.body != bytes([state.session & 255]):
+            self.dropped += 1
+            return False
         tells_time = frame.kind in (DATA, ACK)
         if not state.timed:
             # Only a line that has a sink is worth joining; and its old frames may be replayed.
@@ -145,6 +149,8 @@ class Contact(Link):
             return False
         if tells_time:
             self._take_time(frame)
+            if answers:
+                state.searched_s = state.listen_at_s = state.trials = 0  # this is no recording
         elif frame.kind == CALL and frame.target == ANYONE and LEFT < frame.sender < RIGHT:
             state.guests = [guest for guest in state.guests if guest != frame.sender]
             state.guests = state.guests[1 - _MOST_GUESTS :] + [frame.sender]

@@ -147,6 +147,8 @@ class Duty:
         turn_ms = message.turn_ms - contact.shift_ms  # before a far sink moves our time
         if rank == 0 or message.marks[0] != ABSENT:
             state.root_slot = contact.slot
+        if state.listen_at_s:
+            state.trials += 1
         await self._contribute(message, rank)
         onward = chain.members[rank + 1 :] + ([chain.far_end] if chain.through else [])
         # When a sink has just moved a lonely chain's time, the next node still has the old one.
@@ -154,8 +156,6 @@ class Duty:
         next_ms = 0 if moved else self._due_ms() + self._hop_ms()
         receiver = await self._relay.hand_on(message, onward, next_ms)
         del onward  # the way back needs the room
-        if receiver is not None:
-            state.searched_s = state.listen_at_s = 0
         if message.turn_ms:
             if receiver == chain.far_end and not message.plan.sets:
                 await self._bring_plan(message)

@@ -115,8 +115,9 @@ def _choose_slot(contact: Contact, attended: bool) -> None:
     state, slot = contact.state, contact.slot
     # A day in a group that has lost touch with its end of the line is no use to anyone.
     adrift = state.lonely and state.agenda.plan.span_ms(state.root_slot, slot) > _DAY_MS
-    if state.misses >= _MOST_MISSES or adrift:
-        state.timed = state.misses = 0
+    # A searcher that overhears a chain but is never answered may have found a recording.
+    if max(state.misses, state.trials) >= _MOST_MISSES or adrift:
+        state.timed = state.misses = state.trials = 0
         return
     state.slot = state.agenda.next_slot(slot if attended else slot - 1)
     if not state.clock.knows_rate() and not state.misses:

@@ -14,6 +14,7 @@ from longline_protocol.frame import (
     WAIT,
     Assembly,
     Frame,
+    acknowledgement,
 )
 from longline_protocol.message import Message, read_parts
 from longline_protocol.pace import MAX_TARGETS
@@ -82,7 +83,7 @@ class Relay:
                 continue
             self.addressed = frame.target == contact.address and self._is_of_this_pass(frame)
             if self.addressed:
-                await self._acknowledge(frame)
+                await contact.send(acknowledgement(frame))
                 if not frame.part:
                     listened_ms = frame.heard_ms - (contact.on_ms or 0) - pace.try_ms // 2
                     self.lost = max(0, min(frame.attempt, listened_ms // pace.try_ms))
@@ -141,7 +142,7 @@ class Relay:
                 if LEFT < holder < RIGHT and holder in onward:
                     return frame
             elif frame.kind == DATA and frame.sender == self.sender:
-                await self._acknowledge(frame)
+                await contact.send(acknowledgement(frame))
             elif (
                 frame.kind == ACK
                 and sent
@@ -170,11 +171,6 @@ class Relay:
         if frame.target == self._contact.address:
             self.flags = self.flags & BACK | frame.flags & ROTATION
         return message
-
-    async def _acknowledge(self, frame: Frame) -> None:
-        answer = Frame(ACK, frame.sender, part=frame.part)
-        answer.flags = frame.flags & (BACK | ROTATION)
-        await self._contact.send(answer)
 
     async def _send(self, frame: Frame) -> None:
         frame.flags = self.flags

@@ -15,11 +15,11 @@ if TYPE_CHECKING:
     from longline_node.board import Config
 
 _VERSION = b"\x01"
-_FORMAT = "<QIBIqIIIHBBHIIHQBBBBHBIII"
+_FORMAT = "<QIBIqIIIHBBHIIHQBBBBHBIIIB"
 _FIELDS = (  # noqa: SIM905
     "session counter timed slot offset_ms root_slot floor_slot saved_slot saved_slot_s "
     "lonely misses near span_ms prepare_ms step drawn_uc power_ons unreported fault dropped "
-    "unanswered low credit_us searched_s listen_at_s"
+    "unanswered low credit_us searched_s listen_at_s trials"
 ).split()
 
 
@@ -40,6 +40,7 @@ class State:
     low = 0  # battery readings in a row under the cut-off
     credit_us = 0  # airtime that the duty cycle still allows
     searched_s = listen_at_s = 0
+    trials = 0  # duties since a search, none of which was acknowledged
 
     def __init__(self, config: "Config") -> None:
         self.prepare_ms: int = config["prepare_ms"]  # from the end of a sleep until it can listen

@@ -19,6 +19,7 @@ _FIELDS_SIZE = 14
 _TAG_SIZE = 8
 OVERHEAD = NONCE_SIZE + _FIELDS_SIZE + _TAG_SIZE
 MAX_BODY = MAX_SIZE - OVERHEAD
+ACK_SIZE = OVERHEAD + 1
 MAX_PARTS = 24
 # Both leave room in their fields, so that counting on from what was heard cannot overflow them.
 MAX_SLOT = (1 << 31) - 1
@@ -104,6 +105,13 @@ def data_frame(target: int, message: bytes, part: int) -> Frame:
     frame = Frame(DATA, target, message[part * MAX_BODY : (part + 1) * MAX_BODY], part)
     frame.parts = count_parts(len(message))
     return frame
+
+
+def acknowledgement(frame: Frame) -> Frame:
+    """It echoes the end of the sender's session, which a recording from before a restart cannot."""
+    answer = Frame(ACK, frame.sender, frame.nonce[8:9], frame.part)
+    answer.flags = frame.flags & (BACK | ROTATION)
+    return answer
 
 
 class Assembly:

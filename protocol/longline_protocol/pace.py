@@ -1,7 +1,7 @@
 """How long things take on a radio, and so how long it is worth waiting for them."""
 
 from .airtime import airtime_us
-from .frame import MAX_SIZE, OVERHEAD
+from .frame import ACK_SIZE, MAX_SIZE
 
 PROBE_S = 60  # between a searcher's calls: 35 mC each is 0.6 mA
 SLOW_PROBE_S = 240  # after a week of them
@@ -17,7 +17,7 @@ class Pace:
         self.handling_ms = handling_ms
         self.data_ms = self.air_ms(MAX_SIZE)
         # The peer handles our frame and its answer, which then has to fly.
-        self.answer_ms = 2 * handling_ms + self.air_ms(OVERHEAD) + 1
+        self.answer_ms = 2 * handling_ms + self.air_ms(ACK_SIZE) + 1
         self.exchange_ms = handling_ms + self.data_ms + self.answer_ms
         if lora is None:
             # Sending costs little more than listening, so a sender repeats until the receiver

@@ -106,28 +106,40 @@ def test_a_restarted_bridge_has_no_counters_but_takes_no_old_message(line):
     assert len(line.sent) == sent
 
 
-def test_a_node_that_has_lost_its_memory_pays_a_bounded_price_for_each_recorded_slot(make_line):
-    """It cannot tell them from the line. Here it is played the next slot at each of its wakes."""
+@pytest.mark.parametrize(("silent_s", "most"), [(0, 1.25), (55, 2.2)])
+def test_a_node_without_its_memory_soon_gives_up_on_a_recording(make_line, silent_s, most):
+    """It is played one of its old duties at each wake, or at the end of each long listen."""
 
     def drawn_mc(replays):
         line, slots = make_line(), defaultdict(list)
-        line.run(60)
+        line.run(150)
         for data in line.sent:
             if (frame := line.open(data)).flags & SINK_TIME:
                 slots[frame.slot].append(data)
         for station in line.stations.values():
             station.power_off()
-        node, recordings = line.stations[3], iter(slots.values())
-        frames = functools.cache(lambda wake: itertools.cycle(next(recordings, [b"\0"])))
+        node = line.stations[3]
+        duties = (it for it in slots.values() if any(line.open(data).sender == 3 for data in it))
+        frames = functools.cache(lambda wake: itertools.cycle(next(duties, [b"\0"])))
+
+        woke_us = last_us = 0
+
+        def play():
+            nonlocal woke_us, last_us
+            if line.world.now_us - last_us > 1e6:
+                woke_us = line.world.now_us
+            last_us = line.world.now_us
+            return next(frames(woke_us)) if last_us - woke_us >= 1e6 * silent_s else b"\0"
+
         node.power_on()
         if replays:
-            flood(line, lambda: next(frames(node.hears_from_us)), [3], 20_000)
+            flood(line, play, [3], 20_000)
         before_mc, sent = sum(node.charge_mc()), len(line.sent)
-        line.wait(4000)
-        assert any(line.open(data).flags & TIMED for data in line.sent[sent:]) == replays
+        line.wait(9000)
+        assert any(line.open(data).kind == DATA for data in line.sent[sent:]) == replays
         return sum(node.charge_mc()) - before_mc
 
-    assert (drawn_mc(True) - drawn_mc(False)) / 60 < 500  # five seconds of listening
+    assert drawn_mc(True) < most * drawn_mc(False)
 
 
 def test_an_old_call_is_answered_once_at_most(line):

@@ -12,14 +12,13 @@ from longline.simulation.runtimes import Runtime, SimDevice
 from longline.sink.provision import board_config
 from longline.site.model import Site
 from longline_protocol.frame import (
-    ACK,
-    BACK,
     DATA,
     SINK_TIME,
     TIMED,
     Assembly,
     Frame,
     Seal,
+    acknowledgement,
     count_parts,
     data_frame,
 )
@@ -59,9 +58,7 @@ class Hop:
             if (sent := seal.open(request.frame)) and sent.kind == DATA:
                 if bodies := assembly.add(sent):
                     return b"".join(bodies)
-                answer = Frame(ACK, address, part=sent.part)
-                answer.flags = sent.flags & BACK
-                waiting.append(close(answer, Seal(_KEY, sent.target, 2, count)))
+                waiting.append(close(acknowledgement(sent), Seal(_KEY, sent.target, 2, count)))
             given = value if request.kind == "sense" else 0  # 0 mV: the battery is not measured
             request = device.resume(Outcome(1000 * request.duration_ms, value=given))
         return None

@@ -10,7 +10,7 @@ from longline.errors import LonglineError
 from longline.scheduling import Line, live_scheduler
 from longline.site.model import Site
 from longline_protocol.chain import Chain
-from longline_protocol.frame import MAX_BODY, MAX_PARTS, OVERHEAD, count_parts
+from longline_protocol.frame import ACK_SIZE, MAX_BODY, MAX_PARTS, OVERHEAD, count_parts
 from longline_protocol.message import MAX_GUESTS, MAX_REPORTS, Message
 from longline_protocol.pace import Pace
 from longline_protocol.plan import Plan, Timing
@@ -106,7 +106,7 @@ class _Load:
             return math.inf, "one message"
         needs = [(self.pace.span_ms(self.count, hop_ms) / 1000 / _SLOT_SHARE, "the slot")]
         if duty_percent := self._hardware.duty_percent:
-            air_ms = self._air_ms(size) + count_parts(size) * self.pace.air_ms(OVERHEAD)
+            air_ms = self._air_ms(size) + count_parts(size) * self.pace.air_ms(ACK_SIZE)
             mean_ms = air_ms * max(1, self._busiest * self._passes) * _RETRY_MARGIN
             rate = DUTY_SHARE * duty_percent / 100
             cause = f"the duty cycle of {duty_percent:g} %"
