@@ -14,7 +14,7 @@ _UNKNOWN_SLOPE = 80  # ppm per ks; a daily swing of 2,000 ppm peaks at 145
 _SLEEP_NOISE = 20 * 20  # ppm squared
 _WAKE_NOISE = 12 * 12  # ms squared
 _JUMP = 300 * 300  # ppm squared: a sudden change of the rate
-_SLOPE_LASTS_KS = 7  # temperature turns within hours, so a slope is not followed further
+_SLOPE_LASTS_KS = 7  # temperature turns within hours, so a slope fades
 _SIGMAS = 3.5
 
 
@@ -41,9 +41,10 @@ class Clock:
 
     def sleep(self, duration_ms: int) -> int:
         """What to ask of the sleep clock for this true duration."""
-        middle_ks = self._slept_ks + duration_ms / 2_000_000
-        rate = self._rate + self._slope * min(middle_ks, _SLOPE_LASTS_KS)
-        self._slept_ks += duration_ms / 1_000_000
+        ks = duration_ms / 1_000_000
+        kept, end_ks, _ = _levers(self._slept_ks)
+        rate = self._rate + self._slope * (end_ks + kept * _levers(ks)[2])
+        self._slept_ks += ks
         return duration_ms - int(duration_ms * rate / (1_000_000 + rate))
 
     def doubt_ms(self, ahead_ms: int = 0) -> int:
@@ -68,17 +69,15 @@ class Clock:
         if adrift:
             variance += 2 * (_SLEEP_NOISE + _WAKE_NOISE / (ks * ks))
         surprise = error * error / variance
-        unrest = self._unrest
-        with_slope = self._cross + ks * self._slope_variance / 2 + unrest * ks * ks / 6
-        with_rate = self._rate_variance + ks * (
-            1.5 * self._cross + ks * (self._slope_variance / 2 + unrest * ks / 8)
-        )
+        unrest, cross, slope_variance = self._unrest, self._cross, self._slope_variance
+        kept, end_ks, mean_ks = _levers(ks)
+        with_slope = kept * (cross + mean_ks * slope_variance) + unrest * end_ks * mean_ks / 3
+        with_rate = self._rate_variance + (end_ks + mean_ks) * cross
+        with_rate += end_ks * mean_ks * (slope_variance + unrest * ks / 4)
         self._advance(ks)
-        self._rate_variance += ks * (
-            2 * self._cross + ks * (self._slope_variance + unrest * ks / 3)
-        )
-        self._cross += ks * (self._slope_variance + unrest * ks / 2)
-        self._slope_variance += unrest * ks
+        self._rate_variance += end_ks * (2 * cross + end_ks * (slope_variance + unrest * ks / 3))
+        self._cross = kept * (cross + end_ks * slope_variance) + unrest * end_ks * end_ks / 2
+        self._slope_variance = kept * kept * slope_variance + unrest * end_ks
         if surprise > 25:
             # More likely the line's time has stepped than our rate. The next wake will tell.
             jump = _JUMP * (1 if adrift else max(unrest / 4, 1))
@@ -106,11 +105,23 @@ class Clock:
         self._rate_variance += _JUMP
 
     def _advance(self, ks: float) -> None:
-        self._rate += self._slope * min(ks, _SLOPE_LASTS_KS)
+        kept, end_ks, _ = _levers(ks)
+        self._rate += self._slope * end_ks
+        self._slope *= kept
         self._slept_ks -= ks
         self._marked_ks = 0.0
 
     def _variance(self, ks: float) -> float:
         """Of the mean rate over a sleep."""
-        wander = self._cross + ks * (self._slope_variance / 4 + self._unrest * ks / 20)
-        return max(self._rate_variance + ks * wander, 0.0) + _SLEEP_NOISE
+        mean_ks = _levers(ks)[2]
+        wander = 2 * self._cross + mean_ks * (self._slope_variance + self._unrest * ks / 5)
+        return max(self._rate_variance + mean_ks * wander, 0.0) + _SLEEP_NOISE
+
+
+def _levers(ks: float) -> "tuple[float, float, float]":
+    """The share of a slope that outlasts a sleep, and what it adds to the last and the mean rate.
+
+    For a short sleep they are those of a straight line: 1, ks and ks / 2.
+    """
+    bend = ks * ks / (_SLOPE_LASTS_KS * _SLOPE_LASTS_KS)
+    return 1 / (1 + bend / 2), ks / (1 + bend / 6), ks / 2 / (1 + bend / 12)
