@@ -66,7 +66,7 @@ class Contact(Link):
     async def can_afford_more(self) -> bool:
         """A long listen draws more than a small battery has left at its cut-off."""
         self.radio_off()
-        if 0 < self.board.battery_mv() < self._config["cutoff_mv"]:
+        if 0 < self.board.battery_mv() < self._config["listen_mv"]:
             return False
         await self.rest(0)
         return True

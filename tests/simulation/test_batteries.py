@@ -66,14 +66,15 @@ def test_a_node_stops_before_it_browns_out_and_returns_with_a_new_battery(line, 
     assert "n005 has a new battery" in [event.message for _, event in result.events]
 
 
-def test_a_search_does_not_listen_into_a_brown_out(line):
-    world = line(5, battery_mah=400).world
-    station = world.nodes[0]
-    station._empty_at_mc = 20_000  # above the cut-off, but less than a slot of listening
-    station.power_on()
+@pytest.mark.parametrize("battery_mah", [25, 400])
+def test_a_search_does_not_listen_into_a_brown_out(line, battery_mah):
+    world = line(5, battery_mah=battery_mah).world
+    for at, station in enumerate(world.nodes):
+        station._empty_at_mc = 15_000 + 700 * at  # above the cut-off, but under a slot of listening
+        station.power_on()
     world.run_until(3600 * 10**6)
-    assert not station.browned_out
-    assert 0 < station.residual_mc() < 7200
+    assert not any(station.browned_out for station in world.nodes)
+    assert all(0 < station.residual_mc() < 8000 for station in world.nodes)
 
 
 def test_small_batteries_last_as_long_as_projected(line):

@@ -12,7 +12,14 @@ def board_config(
     site: Site, address: int, key: bytes, session: int | None = None
 ) -> dict[str, Any]:
     """Whole numbers only. A fresh `session` keeps a reflashed board from repeating a nonce."""
-    hardware = hardware_for(site)
+    hardware, cell = hardware_for(site), chemistry(site.chemistry)
+    own_mah = next((node.battery_mah for node in site.nodes if node.address == address), None)
+
+    def reserve_mv(listen_s: int, most_share: float) -> int:
+        """The usual cut-off, unless the battery is so small that this leaves too little."""
+        share = listen_s * hardware.listen_ma / 3600 / (own_mah or site.battery_mah)
+        return max(cell.cutoff_mv, cell.voltage_mv(min(share, most_share)))
+
     return {
         "address": address,
         "key": key.hex(),
@@ -24,7 +31,8 @@ def board_config(
         "handling_ms": round(hardware.handling_ms),
         "radio_start_ms": round(hardware.radio_start_ms),
         "prepare_ms": round(hardware.wake_ms + hardware.sensor_ms + hardware.radio_start_ms),
-        "cutoff_mv": round(chemistry(site.chemistry).cutoff_mv),
+        "cutoff_mv": reserve_mv(15, 0.02),  # three duties in which nobody answers
+        "listen_mv": reserve_mv(45, 0.1),  # twice the longest listen between two voltage checks
         "wake_uc": round(1000 * hardware.wake_mc),
         "radio_start_uc": round(1000 * hardware.radio_start_mc),
         "sleep_ua": round(1000 * hardware.sleep_ma),
