@@ -133,3 +133,15 @@ def test_a_restarted_sink_resumes_the_same_schedule(line, tmp_path):
     assert (planned(True) == planned(False)).all()
     with Reader(tmp_path / "0.db") as reader:
         assert len(list(reader.slots())) == 27
+
+
+def test_a_node_that_wakes_in_the_slot_before_does_not_send_that_reading(line, monkeypatch):
+    simulation = line(10, readings=np.arange(400.0).reshape(-1, 10))
+    run(simulation, 5)
+    monkeypatch.setattr("longline_node.clock.Clock.doubt_ms", lambda *_: 60_000)
+    monkeypatch.setattr("longline_node.clock.Clock.correct", lambda *_: None)
+    run(simulation, 10)
+    simulation.world.nodes[7]._clock._fixed -= 0.02  # with its doubt, 90 s early
+    result = run(simulation, 20)
+    assert result.measured[:, 7].any()
+    assert result.wrong_values == 0
