@@ -75,8 +75,10 @@ def heaps() -> Iterator[Row]:
         for folder in folders:
             with patch.dict(os.environ, PATH=folder):
                 bits = 64 if ask("sys.maxsize > 2**32") else 32
-                heap_kb = next(kb for kb in range(48, 1024, 4) if fits(recording, kb))
-            target = (f"{TARGET_KB} KB", heap_kb <= TARGET_KB) if count == 1000 else ("", None)
+                heap_kb = next(kb for kb in range(48, 1024, 2) if fits(recording, kb))
+                # Gaps fall differently in each heap, so a larger one is not sure to do.
+                met = heap_kb <= TARGET_KB and fits(recording, TARGET_KB)
+            target = (f"{TARGET_KB} KB", met) if count == 1000 else ("", None)
             yield f"{count:,} nodes: heap on {bits} bits", f"{heap_kb} KB", *target
     writes = round(recording.flash_writes(count // 2) * 3652.5 * 86_400 / (SLOTS * site.slot_s))
     yield (
