@@ -196,7 +196,7 @@ class Contact(Link):
 
     def _take_time(self, frame: "Frame") -> None:
         self.met = True
-        if frame.sender in (LEFT, RIGHT):
+        if frame.sender in (LEFT, RIGHT) and frame.target == self.address:
             self.state.near = frame.sender
         source = _SINK if frame.flags & SINK_TIME else _LINE
         if source > self._source and (source == _SINK or self._source == _GUESS):

@@ -53,6 +53,8 @@ class Relay:
                         return message
                     part, attempt = part + 1, 0
                     break
+        if not unlikely:
+            self._note_silence(bridge)
         return None
 
     async def receive(
@@ -109,8 +111,8 @@ class Relay:
         for target in onward[:MAX_TARGETS]:
             if await self._send_to(target, parts, onward):
                 return target
-            if target == onward[0] and LEFT < target < RIGHT:
-                contact.state.unanswered = target
+            if target == onward[0]:
+                self._note_silence(target)
         return None
 
     async def _send_to(self, target: int, parts: "list[bytes]", onward: "list[int]") -> bool:
@@ -181,8 +183,18 @@ class Relay:
 
     def _tries(self, target: int) -> int:
         """A bridge that was off last time is asked briefly: it may be off for weeks."""
-        away = self._contact.state.lonely and not self._contact.hears_sink()
-        return self._few_tries() if away and target in (LEFT, RIGHT) else self._pace.tries
+        return self._few_tries() if self._seems_off(target) else self._pace.tries
+
+    def _note_silence(self, target: int) -> None:
+        state = self._contact.state
+        if not self._seems_off(target):
+            state.unanswered = target
+            if target == state.near and self._contact.hears_sink():
+                state.near = ANYONE  # a sink is on, so it is the link that fails
+
+    def _seems_off(self, target: int) -> bool:
+        contact = self._contact
+        return target in (LEFT, RIGHT) and contact.state.lonely != 0 and not contact.hears_sink()
 
     def _few_tries(self) -> int:
         return 2 + self._pace.tries // 16

@@ -32,11 +32,12 @@ class State:
     saved_slot = saved_slot_s = 0  # what the flash knows of the time
     lonely = 0  # whether the last wake went without a sink's time
     misses = 0  # wakes in a row in which nobody was heard
-    near = ANYONE  # a bridge that is known to be in range
+    near = ANYONE  # a bridge that has answered this node
     span_ms = 0  # the longest that a chain may take to pass
     drawn_uc = power_ons = 0
     unreported = 255  # duties since the last report
-    fault = dropped = unanswered = 0
+    fault = dropped = 0
+    unanswered = ANYONE  # a neighbour that did not answer, until that is reported
     low = 0  # battery readings in a row under the cut-off
     credit_us = 0  # airtime that the duty cycle still allows
     searched_s = listen_at_s = 0

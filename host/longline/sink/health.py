@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 from longline.records import NodeState
 from longline_protocol.chain import Chain
@@ -13,7 +13,9 @@ _MOST_MISSES = 3  # without being the likely culprit
 _WEIGHT = 0.12  # of one frame in a link's quality
 _SHOWN_WEIGHT = 0.03  # in the figure that the operator sees, which should be steady
 _POOR = 0.4  # a steady 20 % loss hardly ever looks this bad, even in bursts
-_POOR_SLOTS = 2000  # then the link gets another chance
+_POOR_SLOTS = 2000  # then the link gets another chance; twice as long after each that it wastes
+_MOST_DOUBLINGS = 5
+_ON_TRIAL = 0.6  # one unanswered hop makes it poor again
 
 
 @dataclass
@@ -31,14 +33,20 @@ class Standing:
         return self.misses > 0 or self.heard_slot is None
 
 
+class _Link(NamedTuple):
+    quality: float = 1.0
+    slot: int = 0  # of the last news
+    chances: int = 0  # that it was given after being poor
+
+
 class Health:
     """Nodes go by their addresses, which outlive edits of the site."""
 
     def __init__(self, addresses: Sequence[int], state: Mapping[str, Any]) -> None:
         known = {address: Standing(*fields) for address, *fields in state.get("nodes", [])}
         self.nodes = {address: known.get(address) or Standing(not known) for address in addresses}
-        # The quality, and the slot of the last news. Links that are as good as new are left out.
-        self._links = {(a, b): (quality, slot) for a, b, quality, slot in state.get("links", [])}
+        # Links that are as good as new are left out.
+        self._links = {(a, b): _Link(*fields) for a, b, *fields in state.get("links", [])}
 
     def state(self) -> dict[str, Any]:
         return {
@@ -84,8 +92,12 @@ class Health:
                 node.trusted = False
 
     def poor_links(self, slot: int) -> frozenset[tuple[int, int]]:
-        self._links = {k: news for k, news in self._links.items() if slot - news[1] < _POOR_SLOTS}
-        return frozenset(link for link, (quality, _) in self._links.items() if quality < _POOR)
+        for link, (quality, news_slot, chances) in list(self._links.items()):
+            if slot - news_slot >= _POOR_SLOTS << chances:
+                del self._links[link]
+                if quality < _POOR:
+                    self._links[link] = _Link(_ON_TRIAL, slot, min(chances + 1, _MOST_DOUBLINGS))
+        return frozenset(link for link, news in self._links.items() if news.quality < _POOR)
 
     def trusted(self) -> Collection[int]:
         return {address for address, node in self.nodes.items() if node.trusted}
@@ -103,7 +115,7 @@ class Health:
 
     def _rate(self, slot: int, sender: int, receiver: int, arrived: float, weight: float) -> None:
         link = (min(sender, receiver), max(sender, receiver))
-        quality = self._links.pop(link, (1.0, 0))[0]
+        quality, _, chances = self._links.pop(link, _Link())
         quality += weight * (arrived - quality)
         if quality < 0.95:
-            self._links[link] = (round(quality, 3), slot)
+            self._links[link] = _Link(round(quality, 3), slot, chances)

@@ -95,13 +95,17 @@ def lay_out(
     poor_links: Collection[tuple[int, int]],
 ) -> Layout:
     """Poor links are avoided, unless that would cost the line a node or its second sink."""
-    index = {address: at for at, address in enumerate(addresses)}
+    index = {address: at for at, address in enumerate(addresses)} | {LEFT: -1, RIGHT: line.size}
     alive = [at for at, address in enumerate(addresses) if address in trusted]
-    avoided = [(index[a], index[b]) for a, b in poor_links if a in index and b in index]
-    layouts = [
-        Layout(addresses, _stretches(option, alive, sides))
-        for option in dict.fromkeys([line.without_links(avoided), line])
-    ]
+    poor = [(index[a], index[b]) for a, b in poor_links if a in index and b in index]
+
+    def avoiding(links: list[tuple[int, int]]) -> Layout:
+        return Layout(addresses, _stretches(line.without_links(links), alive, sides))
+
+    layouts = [avoiding(poor)]
+    if poor:
+        cut_off = set(alive).difference(*(it.indices for it in layouts[0].stretches))
+        layouts += [avoiding([link for link in poor if cut_off.isdisjoint(link)]), avoiding([])]
     return max(layouts, key=lambda it: (it.size, any(s.through for s in it.stretches)))
 
 

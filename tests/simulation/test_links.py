@@ -1,0 +1,63 @@
+"""What the sink does about poor links."""
+
+import json
+
+import pytest
+
+from longline.scheduling import Line
+from longline.simulation.reference import reference_site
+from longline.simulation.run import run
+from longline.sink.health import Health
+from longline.sink.layout import lay_out
+from longline_protocol.chain import Chain
+from longline_protocol.frame import LEFT, RIGHT
+from longline_protocol.message import MEASURED, Message
+from longline_protocol.plan import Plan, Timing
+
+
+def hop(health, slot, answered):
+    message = Message(Chain([1, 2]), Plan(slot, Timing(300)), 0, 16)
+    message.marks[:] = [MEASURED, MEASURED * answered]
+    message.reports = [(1, 0, 0, 0, 0, 0, 1 if answered else 2)]
+    health.hear(slot, message)
+
+
+def tries(works, slots):
+    """The slots in which the link is used, by a sink that is restarted after each."""
+    health, used = Health([1, 2], {}), []
+    for slot in range(0, slots, 100):
+        if not health.poor_links(slot):
+            hop(health, slot, works(slot))
+            used.append(slot)
+        health = Health([1, 2], json.loads(json.dumps(health.state())))
+    return used
+
+
+def test_a_link_that_stays_dead_is_tried_ever_more_rarely():
+    used = tries(lambda slot: False, 200_000)
+    assert used == [0, 100, 2100, 6100, 14_100, 30_100, 62_100, 126_100, 190_100]
+
+
+def test_a_link_that_has_healed_is_forgiven():
+    used = tries(lambda slot: 5000 < slot < 20_000, 23_000)
+    assert used == [0, 100, 2100, *range(6100, 20_200, 100), 22_100]
+
+
+@pytest.mark.parametrize(("node", "bridge"), [(3, -1), (26, 30)])
+def test_a_node_that_a_bridge_cannot_hear_is_given_other_duties(line, node, bridge):
+    simulation = line()
+    run(simulation, 1)
+    simulation.world.air.set_delivery(node, bridge, 0)
+    assert run(simulation, 60).charge_mc[node].sum() > 1000  # it did try; 600 is usual
+    result = run(simulation, 100)
+    assert result.complete.all()
+    assert result.contributed[:, node].sum() >= 9
+    assert result.charge_mc[node].sum() < 2 * result.charge_mc.sum(axis=1).mean()
+
+
+def test_a_node_with_only_poor_links_does_not_bring_back_the_poor_links_of_others():
+    poor = {(address, 15) for address in range(5, 26)} | {(2, 3)}
+    line = Line.from_site(reference_site(30))
+    (stretch,) = lay_out(line, range(1, 31), range(1, 31), (LEFT, RIGHT), poor).stretches
+    assert len(stretch.indices) == 30
+    assert stretch.line.banned == {(1, 2)}
