@@ -12,7 +12,7 @@ settings.load_profile("seeded")
 def public_data():
     """The folder of public measurements, which the project does not ship."""
     default = Path(__file__).parents[2] / "shared" / "data"
-    folder = Path(os.environ.get("LONGLINE_DATA", default))
+    folder = Path(os.environ.get("LONGLINE_DATA") or default)
     if not folder.is_dir():
         pytest.skip("the public measurements are absent; set LONGLINE_DATA")
     return folder
