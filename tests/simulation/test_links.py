@@ -61,3 +61,40 @@ def test_a_node_with_only_poor_links_does_not_bring_back_the_poor_links_of_other
     (stretch,) = lay_out(line, range(1, 31), range(1, 31), (LEFT, RIGHT), poor).stretches
     assert len(stretch.indices) == 30
     assert stretch.line.banned == {(1, 2)}
+
+
+@pytest.mark.parametrize(("side", "bridge", "kind"), [(LEFT, -1, "left"), (RIGHT, 30, "right")])
+def test_a_bridge_without_its_antenna_is_named_and_done_without(line, side, bridge, kind):
+    def antenna(delivery):
+        for node in range(30):
+            simulation.world.air.set_delivery(node, bridge, delivery)
+            simulation.world.air.set_delivery(bridge, node, delivery)
+
+    def alarms(result):
+        return [(it.kind, it.cleared) for _, it in result.events if it.kind != "dead"]
+
+    simulation = line()
+    usual_mc = run(simulation, 20).charge_mc.sum() / 20
+    antenna(0)
+    assert alarms(run(simulation, 60)) == [(f"{kind}_bridge", False)]
+    result = run(simulation, 40)
+    assert result.complete.all()
+    assert result.charge_mc.sum() / 40 < 1.5 * usual_mc
+
+    simulation.world.bridges[side].power_off()  # for the repair
+    run(simulation, 2)
+    antenna(1)
+    simulation.world.bridges[side].power_on()
+    assert alarms(run(simulation, 30)) == [(f"{kind}_bridge", True)]
+    assert run(simulation, 20).charge_mc.sum() / 20 < 1.1 * usual_mc
+
+
+def test_a_bridge_that_is_often_off_is_not_taken_for_a_deaf_one(line):
+    simulation = line(4, range_m=16, min_active=4)
+    for slots in (1, 1, 5, 1, 5):
+        run(simulation, 15)
+        simulation.world.bridges[RIGHT].power_off()
+        run(simulation, slots)
+        simulation.world.bridges[RIGHT].power_on()
+    run(simulation, 15)
+    assert not simulation.sink.network.health.poor_links(simulation.sink.network.slot)

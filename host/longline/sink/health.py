@@ -59,7 +59,8 @@ class Health:
             self.nodes[address].trusted = self.nodes[address].asked = True
 
     def hear(self, slot: int, message: Message) -> None:
-        hops = [(a, mark) for a, mark in zip(message.chain.members, message.marks, strict=True)]
+        chain = message.chain
+        hops = zip(chain.members, message.marks, strict=True)
         present = [(address, mark) for address, mark in hops if mark and address in self.nodes]
         for (sender, _), (address, mark) in pairwise([(0, 0), *present]):
             node = self.nodes[address]
@@ -69,6 +70,9 @@ class Health:
                 node.quality = round(before + _SHOWN_WEIGHT * (arrived - before), 3)
                 self._rate(slot, sender, address, arrived, _WEIGHT)
             node.trusted, node.heard_slot, node.misses, node.asked = True, slot, 0, False
+        if present and not message.turn_ms:  # so it came from one bridge and reached the other
+            for side, address in ((chain.origin, present[0][0]), (chain.far_end, present[-1][0])):
+                self._rate(slot, side, address, 1.0, _WEIGHT)
         for address, *_, unanswered in message.reports:
             if unanswered != address:
                 self._rate(slot, address, unanswered, 0.0, 0.45)
@@ -98,6 +102,10 @@ class Health:
                 if quality < _POOR:
                     self._links[link] = _Link(_ON_TRIAL, slot, min(chances + 1, _MOST_DOUBLINGS))
         return frozenset(link for link, news in self._links.items() if news.quality < _POOR)
+
+    def forgive(self, address: int) -> None:
+        """It was off, so its silence says nothing of its links."""
+        self._links = {link: news for link, news in self._links.items() if address not in link}
 
     def trusted(self) -> Collection[int]:
         return {address for address, node in self.nodes.items() if node.trusted}

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from longline_protocol.chain import Chain
 from longline_protocol.frame import LEFT, RIGHT
 
 _MOST_SHIFTS = 12  # up to here a set takes one digit a node
+_WITNESSES = 3  # a bridge whose links to this many nearest nodes are poor has a poor radio
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Layout:
 
     addresses: Sequence[int]
     stretches: list[Stretch]
+    deaf_side: int | None = None  # a bridge that is left out, since its nearest nodes fail it
 
     @property
     def size(self) -> int:
@@ -94,7 +96,7 @@ def lay_out(
     sides: Collection[int],
     poor_links: Collection[tuple[int, int]],
 ) -> Layout:
-    """Poor links are avoided, unless that would cost the line a node or its second sink."""
+    """Poor links are avoided, unless that would cost the line a node or break it in two."""
     index = {address: at for at, address in enumerate(addresses)} | {LEFT: -1, RIGHT: line.size}
     alive = [at for at, address in enumerate(addresses) if address in trusted]
     poor = [(index[a], index[b]) for a, b in poor_links if a in index and b in index]
@@ -106,7 +108,15 @@ def lay_out(
     if poor:
         cut_off = set(alive).difference(*(it.indices for it in layouts[0].stretches))
         layouts += [avoiding([link for link in poor if cut_off.isdisjoint(link)]), avoiding([])]
-    return max(layouts, key=lambda it: (it.size, any(s.through for s in it.stretches)))
+    best = max(layouts, key=lambda it: (it.size, any(s.through for s in it.stretches)))
+    for side in sides if len(sides) > 1 else ():
+        near = [at for at in alive if line.in_reach(index[side], at)]
+        near = near[:_WITNESSES] if side == LEFT else near[-_WITNESSES:]
+        if near and all(tuple(sorted((side, addresses[at]))) in poor_links for at in near):
+            without = lay_out(line, addresses, trusted, set(sides) - {side}, poor_links)
+            if without.size >= best.size:
+                return replace(without, deaf_side=side)
+    return best
 
 
 def _stretches(line: Line, alive: list[int], sides: Collection[int]) -> list[Stretch]:

@@ -48,6 +48,7 @@ class Network:
         self._lenient_until: int = state.get("lenient_until", 0)
         self._rotation_until: int = state.get("rotation_until", 0)
         self._sides: Collection[int] = ()
+        self._poor_links: Collection[tuple[int, int]] = ()
         self._layout = Layout([], [])
         self._layout_key: object = None
         self._layout_slot = 0
@@ -77,6 +78,8 @@ class Network:
     def open(self, slot: int, sides: Collection[int]) -> None:
         """Plan ahead from this slot, with the bridges at `sides`. It may be repeated."""
         self._unheard += slot - self.slot
+        for side in set(sides).difference(self._sides) if self._sides else ():
+            self.health.forgive(side)
         self.slot, self._sides = slot, sides
         if self.calendar.turn_to(slot, not self.lost):
             news.of_settings(self.notices, self.calendar.newest)
@@ -164,7 +167,7 @@ class Network:
 
     def _lay_out(self) -> None:
         settings, trusted = self.calendar.current, self.health.trusted()
-        poor_links = self.health.poor_links(self.slot)
+        self._poor_links = poor_links = self.health.poor_links(self.slot)
         key = (trusted, set(self._sides), poor_links, settings.version)
         if key != self._layout_key:
             self._layout = lay_out(self._line, list(self._nodes), trusted, self._sides, poor_links)
@@ -176,7 +179,9 @@ class Network:
         """Whether the chain comes back, so that a break in it cannot lose its first part."""
         nodes = self.health.nodes
         doubtful = any(address not in nodes or nodes[address].doubtful for address in chain.members)
-        return doubtful or not chain.through or chain.far_end not in self._sides or self.lost
+        last_hop = tuple(sorted([*chain.members[-1:], chain.far_end]))
+        arrives = chain.far_end in self._sides and last_hop not in self._poor_links
+        return doubtful or not chain.through or not arrives or self.lost
 
     def _take(self, message: Message) -> None:
         slot, plan, newest = self.slot, message.plan, self.calendar.newest

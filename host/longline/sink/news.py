@@ -36,7 +36,10 @@ def of_layout(
 ) -> None:
     for side in sides_of(site):
         name = SIDE_NAMES[side]
-        if side in sides:
+        if side == layout.deaf_side:
+            text = f"The {name} bridge and its nearest nodes hardly hear each other"
+            notices.raise_alarm(f"{name}_bridge", text)
+        elif side in sides:
             notices.clear(f"{name}_bridge", f"The {name} bridge is back")
         else:
             notices.raise_alarm(f"{name}_bridge", f"The {name} bridge does not answer")
@@ -45,7 +48,7 @@ def of_layout(
         notices.raise_alarm("too_few", text)
     else:
         notices.clear("too_few", f"At least {min_active} nodes can be reached again")
-    if gap := _gap_m(site, layout, sides):
+    if gap := _gap_m(site, layout, set(sides) - {layout.deaf_side}):
         text = f"The line is broken between {gap[0]:.6g} m and {gap[1]:.6g} m"
         notices.raise_alarm("break", text, position_m=(gap[0] + gap[1]) / 2)
     else:
